@@ -1,0 +1,1 @@
+//! The `bindery-samples` crate.

@@ -1,0 +1,1 @@
+//! The `bindery-shaders` crate.
