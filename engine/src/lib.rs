@@ -1,1 +1,6 @@
-//! The `bindery-engine` crate.
+//! A small forward renderer that reaches every descriptor through the public API of `bindery`.
+
+pub mod camera;
+pub mod model;
+
+pub use glam;
