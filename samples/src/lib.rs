@@ -1,1 +1,3 @@
 //! The `bindery-samples` crate.
+
+pub mod gltf;
