@@ -1,0 +1,514 @@
+//! The `buffer` backend: `VK_EXT_descriptor_buffer`.
+//!
+//! A page is one buffer with both usages. Where samplers must lie near the start of the buffer, sets
+//! that hold any go in a zone before the table; elsewhere that zone is empty.
+
+use std::{mem::MaybeUninit, ptr, sync::Arc};
+
+use ash::vk::{self, Handle as _};
+
+use super::{
+    Half, MAX_DESCRIPTOR, Needs, PipelinePlan, Place, SetPlan, Spot, copy,
+    mapped::{Extension, MAX_PAGE, Table},
+    page::{Footprint, Memory},
+    vk_layout,
+};
+use crate::{
+    Config, Error, ErrorKind, MemoryUsage, Plan, Result, Sampler,
+    gpu::{Gpu, Objects, Owned, OwnedBuffer},
+    layout::{BindingData, PipelineData, Role, SetData},
+    plan::{self, Bound, Feature, Probe},
+    resource::{LAYOUTS, Source},
+    rules,
+    ty::{TYPES, Type},
+};
+
+const USAGE: vk::BufferUsageFlags = vk::BufferUsageFlags::from_raw(
+    vk::BufferUsageFlags::RESOURCE_DESCRIPTOR_BUFFER_EXT.as_raw()
+        | vk::BufferUsageFlags::SAMPLER_DESCRIPTOR_BUFFER_EXT.as_raw(),
+);
+const SAMPLER_RANGE: &str = "maxSamplerDescriptorBufferRange";
+
+fn size_of_type(probe: &Probe, ty: Type, robust: bool) -> u32 {
+    let sizes = &probe.buffer;
+    let pick = |plain, robust_size| if robust { robust_size } else { plain };
+    (match ty.placed() {
+        Type::Sampler => sizes.sampler_descriptor_size,
+        Type::Combined => sizes.combined_image_sampler_descriptor_size,
+        Type::SampledImage | Type::WeightImage | Type::BlockMatchImage => {
+            sizes.sampled_image_descriptor_size
+        }
+        Type::StorageImage => sizes.storage_image_descriptor_size,
+        Type::InputAttachment => sizes.input_attachment_descriptor_size,
+        Type::UniformTexel => pick(
+            sizes.uniform_texel_buffer_descriptor_size,
+            sizes.robust_uniform_texel_buffer_descriptor_size,
+        ),
+        Type::StorageTexel => pick(
+            sizes.storage_texel_buffer_descriptor_size,
+            sizes.robust_storage_texel_buffer_descriptor_size,
+        ),
+        Type::Uniform => pick(
+            sizes.uniform_buffer_descriptor_size,
+            sizes.robust_uniform_buffer_descriptor_size,
+        ),
+        Type::Storage => pick(
+            sizes.storage_buffer_descriptor_size,
+            sizes.robust_storage_buffer_descriptor_size,
+        ),
+        Type::StructureKhr | Type::StructureNv => sizes.acceleration_structure_descriptor_size,
+        _ => 4,
+    }) as u32
+}
+
+/// The most bytes in one page, and the limit that says so.
+fn page_limit(probe: &Probe, config: &Config) -> (u64, &'static str) {
+    let limits = &probe.buffer;
+    // Each frame has a page, and one more exists while a page is being replaced.
+    let pages = u64::from(config.frames_in_flight) + 1;
+    let candidates = [
+        (
+            limits.max_resource_descriptor_buffer_range,
+            "maxResourceDescriptorBufferRange",
+        ),
+        (
+            limits.descriptor_buffer_address_space_size / pages,
+            "descriptorBufferAddressSpaceSize",
+        ),
+        (
+            limits.resource_descriptor_buffer_address_space_size / pages,
+            "resourceDescriptorBufferAddressSpaceSize",
+        ),
+        (
+            limits.sampler_descriptor_buffer_address_space_size / pages,
+            "samplerDescriptorBufferAddressSpaceSize",
+        ),
+    ];
+    candidates
+        .into_iter()
+        .fold((MAX_PAGE, "the size of a descriptor buffer"), Ord::min)
+}
+
+pub(super) fn needs(probe: &Probe, config: &Config) -> Needs {
+    // Whether the device will be robust is not known yet.
+    let size = |ty| u64::from(size_of_type(probe, ty, true).max(size_of_type(probe, ty, false)));
+    let (page, page_name) = page_limit(probe, config);
+    let sampler_range = probe.buffer.max_sampler_descriptor_buffer_range;
+    let mut bounds = plan::count_bounds(probe, false);
+    bounds.push(Bound::new(page_name, page - (page / 4).min(16 << 20), size));
+    bounds.push(Bound::new(SAMPLER_RANGE, sampler_range / 2, |ty| {
+        if ty == Type::Sampler { size(ty) } else { 0 }
+    }));
+    Needs {
+        features: &[Feature::Buffer, Feature::Address],
+        indexing: true,
+        native_mutable: false,
+        subsampled: true,
+        bounds,
+        max_bound_sets: probe.limits.max_bound_descriptor_sets,
+        max_push_constant_bytes: probe.limits.max_push_constants_size,
+    }
+}
+
+pub(crate) struct Buffer {
+    device: vk::Device,
+    get_descriptor: vk::PFN_vkGetDescriptorEXT,
+    set_offsets: vk::PFN_vkCmdSetDescriptorBufferOffsetsEXT,
+    push_constants: vk::PFN_vkCmdPushConstants,
+    bind_buffers: vk::PFN_vkCmdBindDescriptorBuffersEXT,
+    layout_size: vk::PFN_vkGetDescriptorSetLayoutSizeEXT,
+    binding_offset: vk::PFN_vkGetDescriptorSetLayoutBindingOffsetEXT,
+    sizes: [u32; TYPES],
+    subsampled_size: u32,
+    /// An array of combined descriptors holds all its images, and then all its samplers.
+    split: bool,
+    alignment: u32,
+    page_limit: (u64, &'static str),
+    /// How far into a page a sampler may lie, if not anywhere.
+    sampler_range: Option<u64>,
+    gpu: Arc<Gpu>,
+}
+
+impl Buffer {
+    pub(super) fn new(gpu: &Arc<Gpu>, plan: &Plan) -> Result<Self> {
+        let probe = &plan.probe;
+        let page_limit = page_limit(probe, &plan.config);
+        // SAFETY: each field's type is that of the function named.
+        unsafe {
+            Ok(Self {
+                device: gpu.device.handle(),
+                get_descriptor: gpu.load(c"vkGetDescriptorEXT")?,
+                set_offsets: gpu.load(c"vkCmdSetDescriptorBufferOffsetsEXT")?,
+                push_constants: gpu.device.fp_v1_0().cmd_push_constants,
+                bind_buffers: gpu.load(c"vkCmdBindDescriptorBuffersEXT")?,
+                layout_size: gpu.load(c"vkGetDescriptorSetLayoutSizeEXT")?,
+                binding_offset: gpu.load(c"vkGetDescriptorSetLayoutBindingOffsetEXT")?,
+                sizes: std::array::from_fn(|ty| {
+                    size_of_type(probe, Type::from_index(ty), plan.robust_buffers)
+                }),
+                subsampled_size: probe.subsampled_size as u32,
+                split: probe.buffer.combined_image_sampler_descriptor_single_array == vk::FALSE,
+                alignment: (probe.buffer.descriptor_buffer_offset_alignment as u32).max(16),
+                page_limit,
+                sampler_range: Some(probe.buffer.max_sampler_descriptor_buffer_range)
+                    .filter(|&r| r < page_limit.0),
+                gpu: Arc::clone(gpu),
+            })
+        }
+    }
+
+    /// # Safety
+    /// `data` is valid for `ty`, and `to` has room for `size` bytes, which is the descriptor's size.
+    #[inline]
+    unsafe fn get(&self, ty: Type, data: vk::DescriptorDataEXT<'_>, size: u32, to: *mut u8) {
+        let info = vk::DescriptorGetInfoEXT {
+            ty: ty.vk(),
+            data,
+            ..Default::default()
+        };
+        // SAFETY: by the caller's promise.
+        unsafe { (self.get_descriptor)(self.device, &info, size as usize, to.cast()) }
+    }
+
+    /// The size of one plane of the binding's combined descriptors.
+    #[inline]
+    fn plane_size(&self, binding: &BindingData) -> u32 {
+        let subsampled = binding
+            .special_sampler(0)
+            .is_some_and(Sampler::is_subsampled);
+        if subsampled {
+            self.subsampled_size
+        } else {
+            self.sizes[Type::Combined as usize]
+        }
+    }
+
+    fn place(&self, binding: &BindingData, offset: u32) -> Result<Place> {
+        if binding.ty != Type::Combined {
+            if self.split && binding.accepts & Type::Combined.bit() != 0 {
+                return Err(
+                    ErrorKind::Unsupported("combinedImageSamplerDescriptorSingleArray").into(),
+                );
+            }
+            let stride = binding
+                .accepted()
+                .map(|ty| self.sizes[ty as usize])
+                .max()
+                .unwrap_or(0);
+            return Ok(Place::uniform(offset, stride));
+        }
+        let whole = self.plane_size(binding) * binding.planes;
+        if whole as usize > MAX_DESCRIPTOR {
+            return Err(Error::limit(
+                "the size of one descriptor",
+                MAX_DESCRIPTOR as u64,
+                whole.into(),
+            ));
+        }
+        if !self.split {
+            return Ok(Place::uniform(offset, whole));
+        }
+        let image = self.sizes[Type::SampledImage as usize] * binding.planes;
+        Ok(Place {
+            offset: [offset, offset + image * binding.count],
+            stride: [image, whole - image],
+        })
+    }
+}
+
+impl Extension for Buffer {
+    const SPLIT: bool = false;
+
+    fn sizes(&self) -> [u32; TYPES] {
+        // The image of a combined descriptor has no bytes of its own.
+        std::array::from_fn(|ty| {
+            if ty == Type::Combined as usize {
+                0
+            } else {
+                self.sizes[ty]
+            }
+        })
+    }
+
+    #[inline]
+    unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
+        let (image, range);
+        let address = |address, range, format| vk::DescriptorAddressInfoEXT {
+            address,
+            range,
+            format,
+            ..Default::default()
+        };
+        // Every pointer member of the union is read the same way, so one stands for its class.
+        let data = match source {
+            _ if ty == Type::Combined => return Ok(()),
+            Source::Image(source) => {
+                image = vk::DescriptorImageInfo::default()
+                    .image_view(source.view)
+                    .image_layout(source.vk_layout());
+                vk::DescriptorDataEXT {
+                    p_sampled_image: &image,
+                }
+            }
+            Source::Buffer(source) => {
+                range = address(source.address(), source.size, vk::Format::UNDEFINED);
+                vk::DescriptorDataEXT {
+                    p_uniform_buffer: &range,
+                }
+            }
+            Source::Texel(source) => {
+                range = address(source.address, source.size, source.format);
+                vk::DescriptorDataEXT {
+                    p_uniform_texel_buffer: &range,
+                }
+            }
+            Source::Structure(source) => vk::DescriptorDataEXT {
+                acceleration_structure: source.address,
+            },
+            Source::Sampler(_) | Source::Null => vk::DescriptorDataEXT {
+                acceleration_structure: 0,
+            },
+        };
+        // SAFETY: the source has been checked, and `to` has room.
+        unsafe { self.get(ty, data, self.sizes[ty as usize % TYPES], to) };
+        Ok(())
+    }
+
+    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
+        vk_layout::sampler(&self.gpu, sampler).map(Some)
+    }
+
+    unsafe fn encode_sampler(
+        &self,
+        sampler: &Sampler,
+        object: vk::Sampler,
+        to: *mut u8,
+    ) -> Result<()> {
+        if !sampler.is_immutable_only() {
+            let data = vk::DescriptorDataEXT { p_sampler: &object };
+            // SAFETY: the sampler is alive, and `to` has room.
+            unsafe { self.get(Type::Sampler, data, self.sizes[Type::Sampler as usize], to) };
+        }
+        Ok(())
+    }
+
+    #[inline]
+    unsafe fn combine(&self, binding: &BindingData, image: Half, sampler: Half, to: Spot) {
+        let info = vk::DescriptorImageInfo {
+            sampler: vk::Sampler::from_raw(sampler.object),
+            image_view: vk::ImageView::from_raw(image.object),
+            image_layout: LAYOUTS[usize::from(image.layout)],
+        };
+        let (plane, planes) = (self.plane_size(binding) as usize, binding.planes as usize);
+        // The driver may read what it writes, and `to` may be write-combined.
+        let mut scratch = MaybeUninit::<[u64; MAX_DESCRIPTOR / 8]>::uninit();
+        let bytes = scratch.as_mut_ptr().cast::<u8>();
+        // SAFETY: the halves are alive, `place` has checked that the descriptor fits the scratch,
+        // and the copies fill exactly the strides that `place` chose.
+        unsafe {
+            let data = vk::DescriptorDataEXT {
+                p_combined_image_sampler: &info,
+            };
+            self.get(Type::Combined, data, (plane * planes) as u32, bytes);
+            if !self.split {
+                return copy(bytes, to.main, plane * planes);
+            }
+            let first = self.sizes[Type::SampledImage as usize] as usize;
+            let rest = plane - first;
+            for at in 0..planes {
+                ptr::copy_nonoverlapping(bytes.add(at * plane), to.main.add(at * first), first);
+                ptr::copy_nonoverlapping(
+                    bytes.add(at * plane + first),
+                    to.sampler.add(at * rest),
+                    rest,
+                );
+            }
+        }
+    }
+
+    fn plan_set(&self, set: &mut SetData, objects: &mut Objects) -> Result<()> {
+        use vk::DescriptorBindingFlags as Flags;
+        let flags = vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT;
+        let kept = Flags::PARTIALLY_BOUND | Flags::VARIABLE_DESCRIPTOR_COUNT;
+        let raw = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
+        let mut size = 0;
+        // SAFETY: the layout was just created, with the descriptor buffer flag.
+        unsafe { (self.layout_size)(self.device, raw, &mut size) };
+        if size > self.page_limit.0 {
+            return Err(Error::limit(self.page_limit.1, self.page_limit.0, size));
+        }
+        let mut size = size as u32;
+        for binding in &mut set.bindings {
+            let mut offset = 0;
+            // SAFETY: as above, and the layout has this binding.
+            unsafe { (self.binding_offset)(self.device, raw, binding.number, &mut offset) };
+            binding.place = self
+                .place(binding, offset as u32)
+                .map_err(|error| error.in_binding(binding.number))?;
+            size = binding
+                .place
+                .offsets(binding.count)
+                .into_iter()
+                .fold(size, u32::max);
+        }
+
+        let samplers = || {
+            set.bindings
+                .iter()
+                .filter(|binding| binding.accepted().any(Type::has_sampler))
+        };
+        let near = self.sampler_range.filter(|_| samplers().next().is_some());
+        if let Some(range) = near {
+            let end = samplers()
+                .map(|binding| binding.place.offsets(binding.count)[1])
+                .max()
+                .unwrap_or(0);
+            if u64::from(end) > range {
+                return Err(Error::limit(SAMPLER_RANGE, range, end.into()));
+            }
+        }
+        let size = size.next_multiple_of(16);
+        let bytes = if near.is_some() && set.role != Role::Table {
+            [0, size]
+        } else {
+            [size, 0]
+        };
+        let footprint = Footprint {
+            bytes,
+            slack: [self.alignment - 1; 2],
+        };
+        set.plan = SetPlan {
+            staged_bytes: size,
+            footprint,
+            raw,
+            ..SetPlan::default()
+        };
+        Ok(())
+    }
+
+    fn plan_pipeline(
+        &self,
+        pipeline: &PipelineData,
+        probe: &Probe,
+        objects: &mut Objects,
+    ) -> Result<PipelinePlan> {
+        rules::check_counts(probe, false, pipeline.sets.iter().map(|set| &*set.0))?;
+        let sets: Vec<_> = pipeline.sets.iter().map(|set| set.0.plan.raw).collect();
+        let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &sets, objects)?;
+        Ok(PipelinePlan {
+            raw,
+            flags: vk::PipelineCreateFlags2KHR::DESCRIPTOR_BUFFER_EXT,
+            ..Default::default()
+        })
+    }
+
+    #[inline]
+    unsafe fn push_constants(
+        &self,
+        cmd: vk::CommandBuffer,
+        pipeline: &PipelineData,
+        offset: u32,
+        bytes: &[u8],
+    ) {
+        let (layout, stages) = (pipeline.plan.raw, pipeline.push_stages);
+        // SAFETY: the bytes lie within the layout's one range.
+        unsafe {
+            (self.push_constants)(
+                cmd,
+                layout,
+                stages,
+                offset,
+                bytes.len() as u32,
+                bytes.as_ptr().cast(),
+            )
+        }
+    }
+
+    fn footprint(&self, set: &SetData, cells: u32) -> Footprint {
+        let mut footprint = set.plan.footprint;
+        // The two arrays of a split binding keep their declared size.
+        let shrinks =
+            |last: &&BindingData| !(set.is_staged() || self.split && last.ty == Type::Combined);
+        if let Some(last) = set.variable().filter(shrinks) {
+            let end = |binding: &BindingData| {
+                binding
+                    .place
+                    .offsets(binding.count.min(cells - binding.first))
+            };
+            let size = set
+                .bindings
+                .iter()
+                .flat_map(end)
+                .max()
+                .unwrap_or(0)
+                .max(last.place.offset[0] + 1);
+            footprint.bytes = footprint
+                .bytes
+                .map(|bytes| bytes.min(size.next_multiple_of(16)));
+        }
+        footprint
+    }
+
+    fn zone_limits(&self, table: &Table) -> [(u64, &'static str); 2] {
+        let slack = 2 * u64::from(self.alignment);
+        let room = self
+            .page_limit
+            .0
+            .saturating_sub(u64::from(table.bytes[0]) + slack);
+        let near = self.sampler_range.map_or(0, |range| {
+            range.saturating_sub(u64::from(table.sampler_end) + slack)
+        });
+        let near = near.min(room / 2);
+        [(room - near, self.page_limit.1), (near, SAMPLER_RANGE)]
+    }
+
+    fn create_page(&self, gpu: &Arc<Gpu>, table: &Table, zones: [u32; 2]) -> Result<Memory> {
+        let table_start = zones[1].next_multiple_of(self.alignment);
+        let ring_start = (table_start + table.bytes[0]).next_multiple_of(self.alignment);
+        let size = ring_start + zones[0];
+        let buffer = OwnedBuffer::new(
+            gpu,
+            "descriptor buffer",
+            size.into(),
+            self.alignment.into(),
+            USAGE,
+            MemoryUsage::Upload,
+        )?;
+        Ok(Memory {
+            buffers: vec![buffer],
+            table: [table_start; 2],
+            zones: [ring_start..size, 0..zones[1]],
+        })
+    }
+
+    unsafe fn bind_page(&self, cmd: vk::CommandBuffer, memory: &Memory) {
+        let buffer = &memory.buffer(0).description;
+        let info = vk::DescriptorBufferBindingInfoEXT::default()
+            .address(buffer.address)
+            .usage(buffer.usage);
+        // SAFETY: the buffer is alive, and has this usage and an aligned address.
+        unsafe { (self.bind_buffers)(cmd, 1, &info) }
+    }
+
+    #[inline]
+    unsafe fn bind(
+        &self,
+        cmd: vk::CommandBuffer,
+        pipeline: &PipelineData,
+        number: u32,
+        offsets: [u32; 2],
+    ) {
+        // SAFETY: the offset is aligned, and the set lies within the one buffer that is bound.
+        unsafe {
+            (self.set_offsets)(
+                cmd,
+                pipeline.vk_point,
+                pipeline.plan.raw,
+                number,
+                1,
+                &0,
+                &offsets[0].into(),
+            )
+        }
+    }
+}

@@ -1,0 +1,493 @@
+//! The `heap` backend: `VK_EXT_descriptor_heap`.
+//!
+//! A page is a resource heap and a sampler heap. Each holds the table, a zone for sets, and the
+//! range that is reserved for the driver.
+
+pub(crate) mod ffi;
+#[cfg(test)]
+mod header_test;
+mod mappings;
+
+use std::{ffi::c_void, ptr, sync::Arc};
+
+use ash::vk;
+
+pub(super) use self::mappings::Mappings;
+use self::mappings::SET_BYTES;
+use super::{
+    Half, MAX_DESCRIPTOR, Needs, PipelinePlan, Place, SetPlan, Spot, copy,
+    mapped::{Extension, MAX_PAGE, Table},
+    page::{Footprint, Memory},
+};
+use crate::{
+    Config, Error, ErrorKind, Image, MemoryUsage, Plan, Result, Sampler,
+    gpu::{Gpu, Objects, Owned, OwnedBuffer},
+    layout::{BindingData, PipelineData, SetData},
+    plan::{Bound, Feature, Probe},
+    resource::Source,
+    ty::{Class, TYPES, Type},
+};
+
+/// The end of push data, which holds set offsets. Bind points share push data, so each has its own
+/// part of this, clear of every push constant.
+const SET_WORDS: u32 = 128;
+const HEAP_LIMITS: [&str; 2] = ["maxResourceHeapSize", "maxSamplerHeapSize"];
+
+fn sets_per_point(config: &Config) -> u32 {
+    SET_WORDS
+        / SET_BYTES
+        / if config.capabilities.ray_tracing() {
+            3
+        } else {
+            2
+        }
+}
+
+/// The size and the alignment of a descriptor.
+fn shape(properties: &ffi::Properties, ty: Type) -> (u32, u32) {
+    let (size, alignment) = match ty.class() {
+        Class::Sampler => (
+            properties.sampler_descriptor_size,
+            properties.sampler_descriptor_alignment,
+        ),
+        Class::Image | Class::Texel => (
+            properties.image_descriptor_size,
+            properties.image_descriptor_alignment,
+        ),
+        Class::Buffer | Class::Structure => (
+            properties.buffer_descriptor_size,
+            properties.buffer_descriptor_alignment,
+        ),
+        Class::Other => (4, 4),
+    };
+    (size as u32, (alignment as u32).max(1))
+}
+
+/// For each heap: the driver's range, and the most that is left beside it.
+fn extents(properties: &ffi::Properties, config: &Config) -> ([u64; 2], [u64; 2]) {
+    let samplers = match config.capabilities.ycbcr {
+        true => properties.min_sampler_heap_reserved_range_with_embedded,
+        false => 0,
+    };
+    let reserved = [
+        properties.min_resource_heap_reserved_range,
+        samplers.max(properties.min_sampler_heap_reserved_range),
+    ];
+    let most = [
+        properties.max_resource_heap_size,
+        properties.max_sampler_heap_size,
+    ];
+    (
+        reserved,
+        [0, 1].map(|heap| most[heap].min(MAX_PAGE).saturating_sub(reserved[heap])),
+    )
+}
+
+pub(super) fn needs(probe: &Probe, config: &Config) -> Needs {
+    let (_, [resources, samplers]) = extents(&probe.heap, config);
+    let size = |ty, sampler| {
+        if (ty == Type::Sampler) == sampler {
+            u64::from(shape(&probe.heap, ty).0)
+        } else {
+            0
+        }
+    };
+    let push_data = (probe.heap.max_push_data_size as u32).saturating_sub(SET_WORDS);
+    Needs {
+        features: &[Feature::Heap, Feature::Address, Feature::Maintenance5],
+        indexing: true,
+        native_mutable: true,
+        subsampled: false,
+        bounds: vec![
+            Bound::new(
+                HEAP_LIMITS[0],
+                resources - (resources / 32).min(16 << 20),
+                |ty| size(ty, false),
+            ),
+            Bound::new(HEAP_LIMITS[1], samplers - samplers / 4, |ty| size(ty, true)),
+        ],
+        max_bound_sets: sets_per_point(config),
+        max_push_constant_bytes: push_data.min(probe.limits.max_push_constants_size),
+    }
+}
+
+pub(crate) struct Heap {
+    device: vk::Device,
+    write_resources: ffi::WriteResources,
+    push_data: ffi::PushData,
+    write_samplers: ffi::WriteSamplers,
+    bind_heap: [ffi::BindHeap; 2],
+    sizes: [u32; TYPES],
+    properties: ffi::Properties,
+    reserved: [u64; 2],
+    room: [u64; 2],
+    uniform_alignment: u32,
+    sets_per_point: u32,
+}
+
+impl Heap {
+    pub(super) fn new(gpu: &Arc<Gpu>, plan: &Plan) -> Result<Self> {
+        let properties = plan.probe.heap;
+        let (reserved, room) = extents(&properties, &plan.config);
+        let mut sizes: [u32; TYPES] =
+            std::array::from_fn(|ty| shape(&properties, Type::from_index(ty)).0);
+        if plan.capabilities().ycbcr {
+            let most = MAX_DESCRIPTOR as u32 / sizes[Type::Combined as usize].max(1);
+            sizes[Type::Combined as usize] *=
+                properties.sampler_ycbcr_conversion_count.clamp(1, most);
+        }
+        // SAFETY: each field's type is that of the function named.
+        unsafe {
+            Ok(Self {
+                device: gpu.device.handle(),
+                write_resources: gpu.load(c"vkWriteResourceDescriptorsEXT")?,
+                push_data: gpu.load(c"vkCmdPushDataEXT")?,
+                write_samplers: gpu.load(c"vkWriteSamplerDescriptorsEXT")?,
+                bind_heap: [
+                    gpu.load(c"vkCmdBindResourceHeapEXT")?,
+                    gpu.load(c"vkCmdBindSamplerHeapEXT")?,
+                ],
+                sizes,
+                properties,
+                reserved,
+                room,
+                uniform_alignment: plan.probe.limits.min_uniform_buffer_offset_alignment as u32,
+                sets_per_point: sets_per_point(&plan.config),
+            })
+        }
+    }
+
+    /// What the start of a heap, of its zone and of its reserved range are multiples of.
+    fn alignment(&self, heap: usize) -> u32 {
+        let own = [
+            self.properties.resource_heap_alignment,
+            self.properties.sampler_heap_alignment,
+        ][heap] as u32;
+        Type::all()
+            .map(|ty| shape(&self.properties, ty).1)
+            .fold(own.max(self.uniform_alignment), u32::max)
+    }
+
+    /// # Safety
+    /// `data` is null or what `ty` takes, and `to` has room for `ty`.
+    #[inline]
+    unsafe fn write(&self, ty: Type, data: *const c_void, to: *mut u8) -> Result<()> {
+        let described = if ty == Type::Combined {
+            Type::SampledImage
+        } else {
+            ty
+        };
+        let info = ffi::ResourceInfo {
+            s_type: ffi::RESOURCE_INFO,
+            p_next: ptr::null(),
+            r#type: described.vk(),
+            data,
+        };
+        let range = ffi::HostRange {
+            address: to,
+            size: self.sizes[ty as usize % TYPES] as usize,
+        };
+        // SAFETY: by the caller's promise.
+        unsafe { (self.write_resources)(self.device, 1, &info, &range) }
+            .result()
+            .map_err(Error::vulkan("vkWriteResourceDescriptorsEXT"))
+    }
+
+    /// # Safety
+    /// As for `encode`.
+    unsafe fn write_image(&self, ty: Type, image: &Image, to: *mut u8) -> Result<()> {
+        if image.incomplete {
+            let what = "image view objects, for an extension in the view's create-info";
+            return Err(ErrorKind::Unsupported(what).into());
+        }
+        let mut usage = vk::ImageViewUsageCreateInfo::default().usage(image.usage);
+        let mut min_lod = vk::ImageViewMinLodCreateInfoEXT::default().min_lod(image.min_lod);
+        let mut ycbcr = vk::SamplerYcbcrConversionInfo::default();
+        let mut view = vk::ImageViewCreateInfo::default()
+            .flags(image.flags)
+            .image(image.image)
+            .view_type(image.view_type)
+            .format(image.format)
+            .components(image.components)
+            .subresource_range(image.range)
+            .push_next(&mut usage);
+        if image.min_lod != 0.0 {
+            view = view.push_next(&mut min_lod);
+        }
+        if let Some(conversion) = image.ycbcr {
+            ycbcr.conversion = conversion.raw;
+            view = view.push_next(&mut ycbcr);
+        }
+        let p_view = ptr::from_ref(&view).cast();
+        let info = ffi::ImageInfo {
+            s_type: ffi::IMAGE_INFO,
+            p_next: ptr::null(),
+            p_view,
+            layout: image.vk_layout(),
+        };
+        // SAFETY: the create-info is one that a view was made from.
+        unsafe { self.write(ty, ptr::from_ref(&info).cast(), to) }
+    }
+
+    /// The stride and the alignment of a binding's elements in each heap.
+    fn element(&self, binding: &BindingData) -> Result<[(u32, u32); 2]> {
+        let mut parts = [(0, 1); 2];
+        for ty in binding.accepted() {
+            let (size, alignment) = shape(&self.properties, ty);
+            if ty != Type::Sampler {
+                parts[0] = (
+                    parts[0].0.max(size * binding.planes),
+                    parts[0].1.max(alignment),
+                );
+            }
+            if ty.has_sampler() && binding.special_sampler(0).is_none() {
+                parts[1] = shape(&self.properties, Type::Sampler);
+            }
+        }
+        if binding.special_sampler(0).is_some()
+            && (binding.count > 1 || parts[0].0 > self.sizes[Type::Combined as usize])
+        {
+            return Err(
+                ErrorKind::Unsupported("set layouts, for an array of YCbCr samplers").into(),
+            );
+        }
+        Ok(match binding.ty {
+            Type::Inline => [(4, self.uniform_alignment), parts[1]],
+            _ => parts.map(|(size, alignment)| (size.next_multiple_of(alignment), alignment)),
+        })
+    }
+}
+
+impl Extension for Heap {
+    const SPLIT: bool = true;
+
+    fn sizes(&self) -> [u32; TYPES] {
+        self.sizes
+    }
+
+    #[inline]
+    unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
+        let (range, texel);
+        let data: *const c_void = match source {
+            // SAFETY: the same contract.
+            Source::Image(image) => return unsafe { self.write_image(ty, image, to) },
+            Source::Buffer(source) => {
+                range = ffi::DeviceRange {
+                    address: source.address(),
+                    size: source.size,
+                };
+                ptr::from_ref(&range).cast()
+            }
+            Source::Structure(source) => {
+                range = ffi::DeviceRange {
+                    address: source.address,
+                    size: 0,
+                };
+                ptr::from_ref(&range).cast()
+            }
+            Source::Texel(source) => {
+                let address_range = ffi::DeviceRange {
+                    address: source.address,
+                    size: source.size,
+                };
+                texel = ffi::TexelInfo {
+                    s_type: ffi::TEXEL_INFO,
+                    p_next: ptr::null(),
+                    format: source.format,
+                    address_range,
+                };
+                ptr::from_ref(&texel).cast()
+            }
+            Source::Sampler(_) | Source::Null => ptr::null(),
+        };
+        // SAFETY: the source has been checked, and `to` has room.
+        unsafe { self.write(ty, data, to) }
+    }
+
+    fn create_sampler(&self, _: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
+        Ok(None)
+    }
+
+    unsafe fn encode_sampler(&self, sampler: &Sampler, _: vk::Sampler, to: *mut u8) -> Result<()> {
+        // These are embedded in pipelines.
+        if sampler.is_immutable_only() {
+            return Ok(());
+        }
+        let range = ffi::HostRange {
+            address: to,
+            size: self.sizes[Type::Sampler as usize] as usize,
+        };
+        // SAFETY: `Sampler::new` was promised a valid create-info, and `to` has room.
+        unsafe { (self.write_samplers)(self.device, 1, &sampler.info().info, &range) }
+            .result()
+            .map_err(Error::vulkan("vkWriteSamplerDescriptorsEXT"))
+    }
+
+    #[inline]
+    unsafe fn combine(&self, binding: &BindingData, image: Half, sampler: Half, to: Spot) {
+        let image_size = self.sizes[Type::SampledImage as usize] * binding.planes;
+        // SAFETY: only a combined record has several planes, and `element` has checked that it has
+        // room for them. The binding has a sampler part unless its sampler is embedded.
+        unsafe {
+            copy(image.bytes, to.main, image_size as usize);
+            if binding.place.stride[1] != 0 {
+                copy(
+                    sampler.bytes,
+                    to.sampler,
+                    self.sizes[Type::Sampler as usize] as usize,
+                );
+            }
+        }
+    }
+
+    fn plan_set(&self, set: &mut SetData, _: &mut Objects) -> Result<()> {
+        let (mut ends, mut alignments) = ([0_u64; 2], [16_u32; 2]);
+        for binding in &mut set.bindings {
+            let parts = self
+                .element(binding)
+                .map_err(|error| error.in_binding(binding.number))?;
+            let mut place = Place::default();
+            for (heap, (stride, alignment)) in parts
+                .into_iter()
+                .enumerate()
+                .filter(|(_, part)| part.0 != 0)
+            {
+                let start = ends[heap].next_multiple_of(alignment.into());
+                ends[heap] = start + u64::from(stride) * u64::from(binding.count);
+                if ends[heap] > self.room[heap] {
+                    return Err(Error::limit(HEAP_LIMITS[heap], self.room[heap], ends[heap]));
+                }
+                (place.offset[heap], place.stride[heap]) = (start as u32, stride);
+                alignments[heap] = alignments[heap].max(alignment);
+            }
+            binding.place = place;
+        }
+        let bytes = ends.map(|end| end.next_multiple_of(16) as u32);
+        let footprint = Footprint {
+            bytes,
+            slack: alignments.map(|alignment| alignment - 1),
+        };
+        set.plan = SetPlan {
+            staged_bytes: bytes[0] + bytes[1],
+            sampler_start: bytes[0],
+            footprint,
+            ..SetPlan::default()
+        };
+        Ok(())
+    }
+
+    fn plan_pipeline(
+        &self,
+        pipeline: &PipelineData,
+        _: &Probe,
+        _: &mut Objects,
+    ) -> Result<PipelinePlan> {
+        let first = self.properties.max_push_data_size as u32 - SET_WORDS;
+        let words = first + pipeline.point as u32 * self.sets_per_point * SET_BYTES;
+        let mappings = Some(Box::new(Mappings::new(pipeline, words)));
+        Ok(PipelinePlan {
+            flags: ffi::PIPELINE_FLAG,
+            mappings,
+            words,
+            ..PipelinePlan::default()
+        })
+    }
+
+    #[inline]
+    unsafe fn push_constants(
+        &self,
+        cmd: vk::CommandBuffer,
+        _: &PipelineData,
+        offset: u32,
+        bytes: &[u8],
+    ) {
+        let data = ffi::HostRange {
+            address: bytes.as_ptr().cast_mut(),
+            size: bytes.len(),
+        };
+        let info = ffi::PushInfo {
+            s_type: ffi::PUSH_INFO,
+            p_next: ptr::null(),
+            offset,
+            data,
+        };
+        // SAFETY: the bytes lie within push data, and the driver only reads them.
+        unsafe { (self.push_data)(cmd, &info) }
+    }
+
+    fn footprint(&self, set: &SetData, cells: u32) -> Footprint {
+        let mut footprint = set.plan.footprint;
+        if let Some(last) = set.variable().filter(|_| !set.is_staged()) {
+            let ends = last.place.offsets(cells - last.first);
+            for heap in (0..2).filter(|&heap| last.place.stride[heap] != 0) {
+                footprint.bytes[heap] = ends[heap];
+            }
+        }
+        footprint
+    }
+
+    fn zone_limits(&self, table: &Table) -> [(u64, &'static str); 2] {
+        [0, 1].map(|heap| {
+            let taken = u64::from(table.bytes[heap]) + 2 * u64::from(self.alignment(heap));
+            (self.room[heap].saturating_sub(taken), HEAP_LIMITS[heap])
+        })
+    }
+
+    fn create_page(&self, gpu: &Arc<Gpu>, table: &Table, zones: [u32; 2]) -> Result<Memory> {
+        let mut memory = Memory {
+            buffers: Vec::new(),
+            table: [0; 2],
+            zones: [0..0, 0..0],
+        };
+        for (heap, name) in ["resource heap", "sampler heap"].into_iter().enumerate() {
+            let alignment = self.alignment(heap);
+            let start = table.bytes[heap].max(1).next_multiple_of(alignment);
+            memory.zones[heap] = start..start + zones[heap];
+            let size =
+                u64::from(memory.zones[heap].end.next_multiple_of(alignment)) + self.reserved[heap];
+            let buffer = OwnedBuffer::new(
+                gpu,
+                name,
+                size,
+                alignment.into(),
+                ffi::BUFFER_USAGE,
+                MemoryUsage::Upload,
+            )?;
+            memory.buffers.push(buffer);
+        }
+        Ok(memory)
+    }
+
+    unsafe fn bind_page(&self, cmd: vk::CommandBuffer, memory: &Memory) {
+        for (heap, bind) in self.bind_heap.iter().enumerate() {
+            let buffer = &memory.buffer(heap).description;
+            let info = ffi::BindInfo {
+                s_type: ffi::BIND_INFO,
+                p_next: ptr::null(),
+                heap_range: ffi::DeviceRange {
+                    address: buffer.address,
+                    size: buffer.size,
+                },
+                reserved_range_offset: buffer.size - self.reserved[heap],
+                reserved_range_size: self.reserved[heap],
+            };
+            // SAFETY: the buffer is alive, and `create_page` aligned it and left this range alone.
+            unsafe { bind(cmd, &info) };
+        }
+    }
+
+    #[inline]
+    unsafe fn bind(
+        &self,
+        cmd: vk::CommandBuffer,
+        pipeline: &PipelineData,
+        number: u32,
+        offsets: [u32; 2],
+    ) {
+        if pipeline.heap_set != Some(number) {
+            let at = pipeline.plan.words + number * SET_BYTES;
+            // SAFETY: the layout has at most `sets_per_point` sets, so the words lie within push data.
+            unsafe { self.push_constants(cmd, pipeline, at, bytemuck::bytes_of(&offsets)) };
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! Writing elements into a table or a persistent set, wherever it lies.
+
+use std::ptr;
+
+use ash::vk::{self, Handle as _};
+
+use super::{Location, Spot, WriteList, copy, copy::with_size};
+use crate::{
+    Stats,
+    gpu::Gpu,
+    layout::BindingData,
+    store::{DirtySet, RecordId, Records, bits},
+    ty::Type,
+};
+
+/// How many bytes of writes may wait for one `vkUpdateDescriptorSets`.
+const MOST_WAITING: usize = 1 << 20;
+
+/// Elements come in ascending order, so that neighbours merge. Dropping the writer completes it.
+pub(crate) struct Writer<'a> {
+    gpu: &'a Gpu,
+    location: Location,
+    list: &'a mut WriteList,
+    stats: &'a mut Stats,
+    /// The binding and element that would continue the current range.
+    next: Option<(u32, u32)>,
+}
+
+impl<'a> Writer<'a> {
+    /// # Safety
+    /// The location is alive, and no submitted frame uses it. Only bindings of its layout, and
+    /// elements within its size, are written. No other thread writes to it.
+    pub(crate) unsafe fn new(
+        gpu: &'a Gpu,
+        location: Location,
+        list: &'a mut WriteList,
+        stats: &'a mut Stats,
+    ) -> Self {
+        Self {
+            gpu,
+            location,
+            list,
+            stats,
+            next: None,
+        }
+    }
+
+    /// Where an element of type `ty` goes, unless it needs no writing. The caller fills it at once.
+    #[inline]
+    pub(crate) fn spot(&mut self, binding: &BindingData, element: u32, ty: Type) -> Option<Spot> {
+        let spot = match self.location.mapped {
+            Some(base) => {
+                let [main, sampler] = binding.place.offsets(element).map(|offset| offset as usize);
+                Spot {
+                    main: base.main.wrapping_add(main),
+                    sampler: base.sampler.wrapping_add(sampler),
+                }
+            }
+            // A set is born with its immutable samplers.
+            None if binding.is_fixed() => return None,
+            None => {
+                if self.list.len() > MOST_WAITING {
+                    self.flush();
+                }
+                let bytes = self.list.add(binding, element, ty);
+                Spot {
+                    main: bytes,
+                    sampler: bytes,
+                }
+            }
+        };
+        self.stats.placed += 1;
+        self.stats.ranges += u64::from(self.next != Some((binding.number, element)));
+        self.next = Some((binding.number, element + 1));
+        Some(spot)
+    }
+
+    /// Drains `dirty`, copying each element's record. The binding's type has one record.
+    #[inline]
+    pub(crate) fn copy_records(
+        &mut self,
+        binding: &BindingData,
+        records: &Records,
+        dirty: &mut DirtySet,
+        record_at: impl Fn(u32) -> RecordId,
+    ) {
+        let size = records.size(binding.ty);
+        let Some(base) = self.location.mapped else {
+            return dirty.retain(|element| {
+                let record = record_at(element);
+                if record != RecordId::NONE
+                    && let Some(spot) = self.spot(binding, element, binding.ty)
+                {
+                    // SAFETY: the record and the spot both have the type's size.
+                    unsafe { copy(records.bytes_sized(record, size), spot.main, size) };
+                }
+                false
+            });
+        };
+        let part = usize::from(binding.ty == Type::Sampler);
+        let first =
+            [base.main, base.sampler][part].wrapping_add(binding.place.offset[part] as usize);
+        let stride = binding.place.stride[part] as usize;
+        let (mut placed, mut ranges, mut continues) = (0, 0, usize::MAX);
+        with_size!(size => dirty.drain_words(|at, word| {
+            for element in bits(word).map(|bit| at * 64 + bit) {
+                let record = record_at(element as u32);
+                if record != RecordId::NONE {
+                    // SAFETY: the record has this size, and by `new`'s contract the element exists.
+                    unsafe { ptr::copy_nonoverlapping(records.bytes_sized(record, size), first.add(element * stride), size) };
+                }
+            }
+            placed += word.count_ones();
+            ranges += (word & !(word << 1 | u64::from(continues == at))).count_ones();
+            continues = if word >> 63 == 1 { at + 1 } else { usize::MAX };
+            0
+        }));
+        self.stats.placed += u64::from(placed);
+        self.stats.ranges += u64::from(ranges);
+    }
+
+    fn flush(&mut self) {
+        self.list
+            .flush(vk::DescriptorSet::from_raw(self.location.raw), |writes| {
+                // SAFETY: every write has been checked, and by `new`'s contract the set is ours to update.
+                unsafe { self.gpu.device.update_descriptor_sets(writes, &[]) };
+                self.stats.update_calls += 1;
+            });
+    }
+}
+
+impl Drop for Writer<'_> {
+    fn drop(&mut self) {
+        self.flush();
+    }
+}

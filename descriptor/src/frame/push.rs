@@ -1,0 +1,499 @@
+//! Sets that are assembled for one draw: pushed sets, dynamic offsets, and handles without indexing.
+//!
+//! Each is built in the back staging of its set number. Only when that has succeeded, and the backend
+//! has room, does anything that is bound change.
+
+use super::{
+    Builder, Work,
+    bind::{Content, no_such_set},
+};
+use crate::{
+    Bindery, Descriptor, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
+    backend::{Placer, copy, dispatch},
+    batch::Batch,
+    encode::DynamicRange,
+    handle::KINDS,
+    heap::stale,
+    layout::{
+        BindingData, PipelineData, Role, SetData, Step,
+        heap::{PER_DRAW_COUNTS, PER_DRAW_STRIDE},
+    },
+    resource::Source,
+    rules::{self, Side, Value},
+    set::SetInner,
+    staging::Staging,
+    store::{Cell, RecordId},
+    sync::lock,
+    ty::Type,
+    update,
+};
+
+/// A set that is being assembled. The staging is fitted to the layout, which is `bindery`'s.
+struct Assembly<'a> {
+    bindery: &'a Bindery,
+    batch: &'a mut Batch,
+    layout: &'a SetData,
+    staging: &'a mut Staging,
+}
+
+impl Assembly<'_> {
+    /// `binding` is the layout's, and accepts the cell.
+    fn put(&mut self, binding: &BindingData, element: u32, cell: Cell) {
+        // SAFETY: as stated, and the open frame keeps every record that its builders can see.
+        unsafe {
+            self.bindery
+                .stage(self.staging, self.layout, binding, element, cell)
+        }
+    }
+
+    /// `binding` is the layout's, and the source has been checked for `ty`, which it accepts.
+    fn put_source(
+        &mut self,
+        binding: &BindingData,
+        element: u32,
+        ty: Type,
+        source: Source<'_>,
+        sampler: RecordId,
+    ) -> Result<()> {
+        // SAFETY: as stated, and a staging is ordinary memory.
+        unsafe {
+            let spot = self.staging.spot(self.layout, binding, element, Some(ty));
+            self.bindery
+                .place_source(binding, ty, source, sampler, spot)
+                .map_err(|error| error.at(binding.number, element))
+        }
+    }
+
+    fn write(
+        &mut self,
+        binding: &BindingData,
+        element: u32,
+        descriptor: &Descriptor<'_>,
+    ) -> Result<()> {
+        let checked = self
+            .bindery
+            .check_write(binding, element, descriptor, true)?;
+        let mut record = |value| match value {
+            Value::Slot(kind, index) => self.batch.slot(self.bindery, kind, index),
+            Value::Lasting(record) => record,
+            Value::Resource(_) => RecordId::NONE,
+        };
+        let cell = Cell {
+            main: record(checked.main),
+            sampler: record(checked.sampler),
+        };
+        if let Value::Resource(source) = checked.main {
+            return self.put_source(binding, element, checked.ty, source, cell.sampler);
+        }
+        self.put(binding, element, cell);
+        Ok(())
+    }
+
+    fn update(&mut self, update: &Update<'_>) -> Result<()> {
+        let layout = self.layout;
+        match update.content {
+            update::Content::Descriptors(descriptors) => {
+                let span = rules::check_span(layout, layout.cells, update, descriptors.len())?;
+                for ((binding, element), descriptor) in span.elements().zip(descriptors) {
+                    self.write(binding, element, descriptor)?;
+                }
+            }
+            update::Content::Bytes(bytes) => {
+                let span = rules::check_bytes(layout, layout.cells, update, bytes.len())?;
+                span.elements()
+                    .zip(Cell::words(bytes))
+                    .for_each(|((binding, element), word)| self.put(binding, element, word));
+            }
+            update::Content::Copy {
+                set,
+                binding,
+                element,
+                count,
+            } => {
+                let source = Side::of(&set.inner, binding, element);
+                let target = Side {
+                    layout,
+                    set: None,
+                    binding: update.binding,
+                    element: update.element,
+                };
+                let (sources, span) = rules::check_copy(source, target, count, |cell| {
+                    self.batch.cell(self.bindery, &set.inner, cell)
+                })?;
+                for ((binding, element), cell) in span.elements().zip(sources.cells) {
+                    // Another thread may be changing a mutable source.
+                    let cell =
+                        binding.adopt(element, self.batch.cell(self.bindery, &set.inner, cell));
+                    self.put(
+                        binding,
+                        element,
+                        cell.unwrap_or_else(|| binding.initial(element)),
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Copies `set`, which has this layout, and adds the offsets to its dynamic ranges.
+    fn fold_offsets(&mut self, set: &SetInner, offsets: &[u32]) -> Result<()> {
+        let (bindery, layout) = (self.bindery, self.layout);
+        let mut offsets = offsets.iter().map(|&offset| u64::from(offset));
+        self.staging.complete = true;
+        for (binding, element) in layout.elements(layout.cells) {
+            let (index, ty) = (binding.first + element, binding.ty.placed());
+            let cell = if index < set.len() {
+                self.batch.cell(bindery, set, index)
+            } else {
+                binding.initial(element)
+            };
+            if !binding.ty.is_dynamic() {
+                self.put(binding, element, cell);
+                continue;
+            }
+            let (extra, rules) = (offsets.next().unwrap_or(0), bindery.buffer_rules(ty));
+            let refuse = |error: Error, id| Err(error.breaking(id).at(binding.number, element));
+            if extra & rules.misaligned != 0 {
+                let rule = ErrorKind::InvalidCall(
+                    "the dynamic offset is not a multiple of the device's minimum alignment",
+                );
+                return refuse(
+                    rule.into(),
+                    match ty {
+                        Type::Uniform => "VUID-vkCmdBindDescriptorSets-pDynamicOffsets-01971",
+                        _ => "VUID-vkCmdBindDescriptorSets-pDynamicOffsets-01972",
+                    },
+                );
+            }
+            if !cell.main.is_counted() {
+                self.put(binding, element, bindery.placeholders.null(ty, false));
+                continue;
+            }
+            // SAFETY: a counted record in a dynamic binding is this structure, and the frame keeps it.
+            let base = unsafe {
+                bindery
+                    .records
+                    .bytes(cell.main)
+                    .cast::<DynamicRange>()
+                    .read_unaligned()
+            };
+            let range = base.buffer.range(base.offset + extra, base.size);
+            if !rules.allow(range) {
+                return refuse(
+                    rules.explain(range),
+                    "VUID-vkCmdBindDescriptorSets-pDescriptorSets-01979",
+                );
+            }
+            self.put_source(binding, element, ty, Source::Buffer(range), RecordId::NONE)?;
+        }
+        Ok(())
+    }
+}
+
+/// The common cases of [`Builder::push_all`], straight from the layout's copy plan. Returns `false`
+/// for anything else, valid or not.
+///
+/// # Safety
+/// `step` is one of a layout of `bindery`, and `staging` is fitted to that layout.
+#[inline(always)]
+unsafe fn write_step(
+    bindery: &Bindery,
+    placer: &impl Placer,
+    step: &Step,
+    descriptor: &Descriptor<'_>,
+    staging: *mut u8,
+) -> bool {
+    // SAFETY: by the caller's promise.
+    let to = unsafe { staging.add(step.offset as usize) };
+    let (ty, range) = match *descriptor {
+        Descriptor::Handle(handle) => {
+            let Some(record) = step.kind.and_then(|kind| bindery.array(kind).get(handle)) else {
+                return false;
+            };
+            let size = step.size as usize;
+            // SAFETY: the array holds records of the step's type, and the open frame keeps this one.
+            unsafe { copy(bindery.records.bytes_sized(record, size), to, size) };
+            return true;
+        }
+        Descriptor::UniformBuffer(range) => (Type::Uniform, range),
+        Descriptor::StorageBuffer(range) => (Type::Storage, range),
+        _ => return false,
+    };
+    // SAFETY: the element has this type, for which the range has just been checked.
+    step.ty == ty
+        && bindery.buffer_rules(ty).allow(range)
+        && unsafe { placer.encode(ty, Source::Buffer(range), to) }.is_ok()
+}
+
+/// The layout of set `number`, if it is per-draw.
+#[inline]
+fn per_draw_layout(pipeline: &PipelineData, number: u32) -> Result<&SetData> {
+    match pipeline.sets.get(number as usize) {
+        Some(layout) if layout.0.role == Role::Engine(SetUsage::PerDraw) => Ok(&layout.0),
+        Some(_) => {
+            let rule = ErrorKind::InvalidCall("only a set with a per-draw layout can be pushed");
+            Err(rule
+                .breaking("VUID-vkCmdPushDescriptorSetKHR-set-00365")
+                .in_set(number))
+        }
+        None => {
+            Err(no_such_set(pipeline, number).breaking("VUID-vkCmdPushDescriptorSetKHR-set-00364"))
+        }
+    }
+}
+
+impl Builder<'_> {
+    /// Writes and binds a whole per-draw set: one descriptor for each element, in the order of the
+    /// bindings. This is the fast way to give a draw its own set. The layout has no inline block.
+    #[inline]
+    pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
+        let bindery = self.bindery;
+        if dispatch!(&bindery.driver, placer => self.try_push_all(placer, number, descriptors)) {
+            return Ok(());
+        }
+        self.push_all_in_general(number, descriptors)
+    }
+
+    /// Returns `false`, having changed nothing, unless it is a common case and there is room.
+    #[inline(always)]
+    fn try_push_all(
+        &mut self,
+        placer: &impl Placer,
+        number: u32,
+        descriptors: &[Descriptor<'_>],
+    ) -> bool {
+        let Work {
+            bindings,
+            stream,
+            batch,
+            stats,
+            ..
+        } = &mut **self.work;
+        let Some(pipeline) = bindings.in_use() else {
+            return false;
+        };
+        let Some(layout) = pipeline.sets.get(number as usize).map(|layout| &*layout.0) else {
+            return false;
+        };
+        let Some(steps) = layout
+            .steps
+            .as_deref()
+            .filter(|steps| steps.len() == descriptors.len())
+        else {
+            return false;
+        };
+        if !batch.is_empty() || !placer.has_room(stream, &pipeline, number, layout) {
+            return false;
+        }
+        let bound = bindings.bound(&pipeline, number);
+        let staging = bound.stagings().1;
+        let bytes = staging.as_mut_ptr();
+        for (step, descriptor) in steps.iter().zip(descriptors) {
+            // SAFETY: `use_layout` has checked the layout's owner and fitted the staging.
+            if !unsafe { write_step(self.bindery, placer, step, descriptor, bytes) } {
+                return false;
+            }
+        }
+        staging.complete = true;
+        // SAFETY: a layout is in use, so the stream is open and recording. There is room, and every
+        // element has been written.
+        unsafe { placer.commit(stream, &pipeline, number, bound.flip().staged(layout)) };
+        stats.pushes += 1;
+        true
+    }
+
+    #[inline(never)]
+    fn push_all_in_general(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
+        let pipeline = self.work.bindings.current()?;
+        let layout = per_draw_layout(&pipeline, number)?;
+        let mut push = || {
+            if layout.has(Type::Inline) {
+                return Err(ErrorKind::InvalidCall(
+                    "a set with an inline uniform block is written with `push`",
+                )
+                .into());
+            }
+            if descriptors.len() != layout.cells as usize {
+                return Err(ErrorKind::InvalidCall(
+                    "`push_all` takes one descriptor for each element of the set",
+                )
+                .into());
+            }
+            let mut assembly = self.assembly(&pipeline, number, layout);
+            assembly.staging.complete = true;
+            for ((binding, element), descriptor) in layout.elements(layout.cells).zip(descriptors) {
+                assembly.write(binding, element, descriptor)?;
+            }
+            self.commit(&pipeline, number, layout)
+        };
+        push().map_err(|error: Error| error.in_set(number))
+    }
+
+    /// Changes part of a per-draw set, as `vkCmdPushDescriptorSet` does. Draws that follow see the
+    /// change, and draws before it do not.
+    ///
+    /// The other elements keep what was last pushed. They are undefined in a new command buffer, and
+    /// after a layout that disturbs this set number.
+    pub fn push(&mut self, number: u32, updates: &[Update<'_>]) -> Result<()> {
+        let pipeline = self.work.bindings.current()?;
+        let layout = per_draw_layout(&pipeline, number)?;
+        if updates.is_empty() {
+            let id = "VUID-vkCmdPushDescriptorSetKHR-descriptorWriteCount-arraylength";
+            return Err(ErrorKind::InvalidUpdate("a push must not be empty")
+                .breaking(id)
+                .in_set(number));
+        }
+        let bound = self.work.bindings.bound(&pipeline, number);
+        let defined = matches!(bound.content, Content::Staged);
+        let (front, back) = bound.stagings();
+        back.copy_from(if defined { front } else { &layout.blank }, layout);
+        let mut assembly = self.assembly(&pipeline, number, layout);
+        (updates
+            .iter()
+            .try_for_each(|update| assembly.update(update)))
+        .and_then(|()| self.commit(&pipeline, number, layout))
+        .map_err(|error| error.in_set(number))
+    }
+
+    /// Names the handles that the following draws use. With descriptor indexing this does nothing.
+    ///
+    /// Without it, the handles are copied into a set of the draw's own, as they stand now. A shader
+    /// finds each by its position among those of its kind. A draw can name 8 sampled images, 8
+    /// samplers, 3 storage buffers, 2 storage images, 2 uniform texel buffers and 1 storage texel
+    /// buffer. Positions that it does not name hold placeholders.
+    #[inline]
+    pub fn draw_handles(&mut self, handles: &[RawHandle]) -> Result<()> {
+        if self.bindery.choice.capabilities.indexing {
+            Ok(())
+        } else {
+            self.resolve_handles(handles)
+        }
+    }
+
+    #[inline(never)]
+    fn resolve_handles(&mut self, handles: &[RawHandle]) -> Result<()> {
+        const MOST: usize = KINDS * PER_DRAW_STRIDE as usize;
+        let (bindery, pipeline) = (self.bindery, self.work.bindings.current()?);
+        let number = pipeline.heap_set.ok_or(ErrorKind::InvalidCall(
+            "the layout in use does not have the heap",
+        ))?;
+        let layout = &*pipeline.sets[number as usize].0;
+
+        // By binding number.
+        let (mut named, mut counts) = ([RecordId::NONE; MOST], [0; KINDS]);
+        for &handle in handles {
+            let live = handle
+                .kind()
+                .filter(|&kind| bindery.array(kind).get(handle).is_some());
+            let kind = live.ok_or_else(|| stale(handle).in_set(number))?;
+            let (count, most) = (&mut counts[kind as usize], PER_DRAW_COUNTS[kind as usize]);
+            if *count == most {
+                let name =
+                    "the handles of one kind that a draw can name without descriptor indexing";
+                return Err(Error::limit(name, most.into(), u64::from(most) + 1));
+            }
+            named[(kind as u32 * PER_DRAW_STRIDE + *count) as usize] =
+                self.work.batch.slot(bindery, kind, handle.index());
+            *count += 1;
+        }
+        let bindings = &mut self.work.bindings;
+        let bound = matches!(bindings.bound(&pipeline, number).content, Content::Staged);
+        if bound && bindings.points[pipeline.point as usize].named == named {
+            return Ok(());
+        }
+
+        let mut assembly = self.assembly(&pipeline, number, layout);
+        assembly.staging.copy_from(&layout.blank, layout);
+        for binding in layout
+            .bindings
+            .iter()
+            .filter(|binding| named[binding.number as usize] != RecordId::NONE)
+        {
+            assembly.put(binding, 0, Cell::of(named[binding.number as usize]));
+        }
+        self.commit(&pipeline, number, layout)?;
+        let last = &mut self.work.bindings.points[pipeline.point as usize].named;
+        last.clear();
+        last.extend(named);
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn bind_dynamic(
+        &mut self,
+        pipeline: &PipelineData,
+        number: u32,
+        set: &SetInner,
+        offsets: &[u32],
+    ) -> Result<()> {
+        let layout = &*set.layout.0;
+        let first_bind = !set.is_bound_in(self.work.serial);
+        self.assembly(pipeline, number, layout)
+            .fold_offsets(set, offsets)?;
+        self.make_room(pipeline, number, layout)?;
+        let (slot, home, serial) = (
+            self.work.stream.slot,
+            self.work.stream.home,
+            self.work.serial,
+        );
+        if set.try_bind(slot, home, serial).is_none() {
+            let state = &mut *lock(&set.state);
+            let drafted = self.check_draft(state)?;
+            set.bind(state, slot, serial, (!drafted).then_some((home, 0)));
+        }
+        // Until now another thread was free to change the set.
+        if first_bind {
+            self.assembly(pipeline, number, layout)
+                .fold_offsets(set, offsets)?;
+        }
+        self.commit(pipeline, number, layout)
+    }
+
+    /// `layout` is that of set `number` in the pipeline layout in use, and is staged.
+    fn assembly<'a>(
+        &'a mut self,
+        pipeline: &PipelineData,
+        number: u32,
+        layout: &'a SetData,
+    ) -> Assembly<'a> {
+        let Work {
+            bindings, batch, ..
+        } = &mut **self.work;
+        Assembly {
+            bindery: self.bindery,
+            batch,
+            layout,
+            staging: bindings.bound(pipeline, number).stagings().1,
+        }
+    }
+
+    fn make_room(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) -> Result<()> {
+        let (driver, stream) = (&self.bindery.driver, &mut self.work.stream);
+        if driver.has_room(stream, pipeline, number, layout) || driver.refill(stream, layout)? {
+            return Ok(());
+        }
+        self.roll_over(layout, layout.cells)
+    }
+
+    /// Binds the set that has been assembled.
+    fn commit(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) -> Result<()> {
+        self.make_room(pipeline, number, layout)?;
+        let Work {
+            bindings,
+            stream,
+            stats,
+            ..
+        } = &mut **self.work;
+        // SAFETY: a layout is in use, so the stream is open and recording, and there is room.
+        unsafe {
+            self.bindery.driver.commit(
+                stream,
+                pipeline,
+                number,
+                bindings.bound(pipeline, number).flip().staged(layout),
+            )
+        };
+        stats.pushes += 1;
+        Ok(())
+    }
+}

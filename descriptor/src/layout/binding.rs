@@ -1,0 +1,96 @@
+//! The description of a set layout.
+
+use ash::vk;
+
+use crate::Sampler;
+
+/// How the sets of a layout are used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SetUsage {
+    /// [Pushed](crate::Builder::push) while recording, with no set object. Dynamic buffers are
+    /// taken as plain ones: put the offset in the range. A variable count is taken at its most.
+    PerDraw,
+    /// [Created](crate::Bindery::create_set), kept across frames and
+    /// [bound](crate::Builder::bind).
+    Persistent,
+    /// Created and copied from, but never bound. Takes no device memory.
+    HostOnly,
+}
+
+/// One binding of a set layout.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Binding {
+    pub(crate) number: u32,
+    pub(crate) ty: vk::DescriptorType,
+    pub(crate) count: u32,
+    pub(crate) stages: vk::ShaderStageFlags,
+    pub(crate) flags: vk::DescriptorBindingFlags,
+    pub(crate) samplers: Vec<Sampler>,
+    pub(crate) mutable_types: Vec<vk::DescriptorType>,
+}
+
+impl Binding {
+    /// An array of `count` descriptors, or an inline uniform block of `count` bytes.
+    pub fn new(
+        number: u32,
+        ty: vk::DescriptorType,
+        count: u32,
+        stages: vk::ShaderStageFlags,
+    ) -> Self {
+        let flags = vk::DescriptorBindingFlags::empty();
+        Self {
+            number,
+            ty,
+            count,
+            stages,
+            flags,
+            samplers: Vec::new(),
+            mutable_types: Vec::new(),
+        }
+    }
+
+    /// Fixes the sampler of each element.
+    #[must_use]
+    pub fn immutable_samplers(self, samplers: &[Sampler]) -> Self {
+        Self {
+            samplers: samplers.to_vec(),
+            ..self
+        }
+    }
+
+    /// The types that the elements of a mutable binding can take.
+    #[must_use]
+    pub fn mutable_types(self, types: &[vk::DescriptorType]) -> Self {
+        Self {
+            mutable_types: types.to_vec(),
+            ..self
+        }
+    }
+
+    /// Makes the count an upper bound, and lets each set choose its own. Only for the last binding.
+    #[must_use]
+    pub fn variable_count(self) -> Self {
+        self.with(vk::DescriptorBindingFlags::VARIABLE_DESCRIPTOR_COUNT)
+    }
+
+    /// Lets elements that no shader invocation reads be undefined.
+    #[must_use]
+    pub fn partially_bound(self) -> Self {
+        self.with(vk::DescriptorBindingFlags::PARTIALLY_BOUND)
+    }
+
+    /// Lets the binding change in a frame that has already bound the set. The whole frame sees what
+    /// it holds when the frame is finished.
+    #[must_use]
+    pub fn update_after_bind(self) -> Self {
+        self.with(vk::DescriptorBindingFlags::UPDATE_AFTER_BIND)
+    }
+
+    fn with(self, flag: vk::DescriptorBindingFlags) -> Self {
+        Self {
+            flags: self.flags | flag,
+            ..self
+        }
+    }
+}

@@ -1,0 +1,271 @@
+//! What empty slots hold, and what stands in for null descriptors on devices without them.
+
+use std::sync::Arc;
+
+use ash::vk::{self, Handle as _};
+
+use crate::{
+    HandleKind, Image, MemoryUsage, Result, Sampler, TexelBuffer,
+    backend::Driver,
+    gpu::{Gpu, Objects, OwnedBuffer, OwnedImage},
+    plan::Choice,
+    resource::Source,
+    store::{Cell, RecordId, Records},
+    ty::{TYPES, Type},
+};
+
+const MAGENTA: [f32; 4] = [1.0, 0.0, 1.0, 1.0];
+const ZERO: [f32; 4] = [0.0; 4];
+/// The size of a stand-in buffer: the uniform range that every device allows.
+const BUFFER_BYTES: u64 = 16 << 10;
+
+const WHOLE_IMAGE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
+    aspect_mask: vk::ImageAspectFlags::COLOR,
+    base_mip_level: 0,
+    level_count: 1,
+    base_array_layer: 0,
+    layer_count: 1,
+};
+
+/// Whatever shaders can write has resources of its own, so that a stray store spoils no other.
+pub(crate) struct Placeholders {
+    nulls: [RecordId; TYPES],
+    objects: Objects,
+    images: Vec<(OwnedImage, [f32; 4])>,
+    buffer: Option<OwnedBuffer>,
+}
+
+impl Placeholders {
+    /// Creates the resources, and fills the permanent records.
+    pub(crate) fn new(
+        gpu: &Arc<Gpu>,
+        driver: &Driver,
+        records: &Records,
+        choice: &Choice,
+    ) -> Result<Self> {
+        let mut this = Self {
+            nulls: [RecordId::NONE; TYPES],
+            objects: Objects::default(),
+            images: Vec::new(),
+            buffer: None,
+        };
+        let fill = |record: RecordId, source: Source<'_>| {
+            records.open(record.ty())?;
+            records.label(record, 0, source.view());
+            // SAFETY: each source below suits its type, and nothing has seen the record yet.
+            unsafe { driver.encode(record.ty(), source, records.bytes(record)) }
+        };
+
+        let zero = this.image(gpu, "zero image", ZERO)?;
+        fill(RecordId::placeholder(Type::Combined), Source::Image(&zero))?;
+        for ty in [Type::SampledImage, Type::StorageImage] {
+            fill(
+                RecordId::placeholder(ty),
+                Source::Image(&this.image(gpu, "placeholder image", MAGENTA)?),
+            )?;
+        }
+        this.sampler(driver, records)?;
+
+        let mut nulls = [None; TYPES];
+        let mut null = |ty: Type, source| nulls[ty as usize] = Some(source);
+        let (scratch, buffer, texels);
+        let has = &choice.capabilities;
+        if has.null_descriptors {
+            use Type::*;
+            let types = [
+                Combined,
+                SampledImage,
+                StorageImage,
+                UniformTexel,
+                StorageTexel,
+                Uniform,
+                Storage,
+            ];
+            let structures = [
+                (StructureKhr, has.acceleration_structures),
+                (StructureNv, has.nv_acceleration_structures),
+            ];
+            let structures = structures
+                .into_iter()
+                .filter_map(|(ty, enabled)| enabled.then_some(ty));
+            types
+                .into_iter()
+                .chain(structures)
+                .for_each(|ty| null(ty, Source::Null));
+        } else {
+            scratch = this.image(gpu, "null storage image", ZERO)?;
+            (buffer, texels) = this.buffer(gpu)?;
+            null(Type::Combined, Source::Image(&zero));
+            null(Type::SampledImage, Source::Image(&zero));
+            null(Type::StorageImage, Source::Image(&scratch));
+            null(Type::UniformTexel, Source::Texel(&texels[0]));
+            null(Type::StorageTexel, Source::Texel(&texels[1]));
+            null(Type::Uniform, Source::Buffer(buffer.range(0, BUFFER_BYTES)));
+            null(
+                Type::Storage,
+                Source::Buffer(buffer.range(BUFFER_BYTES, BUFFER_BYTES)),
+            );
+        }
+        for (ty, source) in Type::all().filter_map(|ty| Some((ty, nulls[ty.placed() as usize]?))) {
+            this.nulls[ty as usize] = RecordId::null(ty);
+            // A dynamic null is recognised by its ID, and bound as the plain one.
+            if !ty.is_dynamic() {
+                fill(RecordId::null(ty), source)?;
+            }
+        }
+        Ok(this)
+    }
+
+    /// The null descriptor of a type, or nothing if it has none.
+    ///
+    /// Beside an `immutable` sampler the zero image always stands in: the validation layer takes
+    /// the rule against a null image with a Y′CbCr sampler to hold for any immutable sampler.
+    pub(crate) fn null(&self, ty: Type, immutable: bool) -> Cell {
+        match ty {
+            Type::Mutable => Cell::UNDEFINED,
+            Type::Combined => Cell {
+                main: if immutable {
+                    RecordId::placeholder(ty)
+                } else {
+                    self.nulls[ty as usize]
+                },
+                sampler: RecordId::placeholder(Type::Sampler),
+            },
+            _ => Cell::of(self.nulls[ty as usize]),
+        }
+    }
+
+    /// What a slot holds when it is not live.
+    pub(crate) fn of_slot(&self, kind: HandleKind) -> RecordId {
+        match kind.ty() {
+            ty @ (Type::SampledImage | Type::StorageImage | Type::Sampler) => {
+                RecordId::placeholder(ty)
+            }
+            ty => self.nulls[ty as usize],
+        }
+    }
+
+    fn image(&mut self, gpu: &Arc<Gpu>, name: &str, colour: [f32; 4]) -> Result<Image> {
+        use vk::ImageUsageFlags as Usage;
+        let (format, usage) = (
+            vk::Format::R8G8B8A8_UNORM,
+            Usage::SAMPLED | Usage::STORAGE | Usage::TRANSFER_DST,
+        );
+        let image = OwnedImage::texel(gpu, name, format, usage)?;
+        let info = vk::ImageViewCreateInfo::default()
+            .image(image.image.raw)
+            .view_type(vk::ImageViewType::TYPE_2D)
+            .format(format)
+            .subresource_range(WHOLE_IMAGE);
+        self.images.push((image, colour));
+        // SAFETY: the image is bound, and the view covers it in its own format.
+        let view = self
+            .objects
+            .keep(gpu.own("vkCreateImageView", name, unsafe {
+                gpu.device.create_image_view(&info, None)
+            })?);
+        // SAFETY: the view was made from `info`, and lives as long as Bindery.
+        Ok(unsafe { Image::new(view, &info, usage, vk::ImageLayout::GENERAL) })
+    }
+
+    fn sampler(&mut self, driver: &Driver, records: &Records) -> Result<()> {
+        // SAFETY: the default create-info is valid on every device.
+        let sampler = unsafe { Sampler::new(&vk::SamplerCreateInfo::default()) }?;
+        let object = driver
+            .create_sampler(&sampler)?
+            .map_or(vk::Sampler::null(), |object| self.objects.keep(object));
+        let record = RecordId::placeholder(Type::Sampler);
+        records.open(Type::Sampler)?;
+        records.label(record, 0, (object.as_raw(), 0));
+        // SAFETY: the object is this sampler's, and nothing has seen the record yet.
+        unsafe { driver.encode_sampler(&sampler, object, records.bytes(record)) }
+    }
+
+    /// A buffer of two halves, one to read and one to write, and a texel view of each.
+    fn buffer(&mut self, gpu: &Arc<Gpu>) -> Result<(crate::Buffer, [TexelBuffer; 2])> {
+        use vk::BufferUsageFlags as Usage;
+        let usage = Usage::UNIFORM_BUFFER
+            | Usage::STORAGE_BUFFER
+            | Usage::UNIFORM_TEXEL_BUFFER
+            | Usage::STORAGE_TEXEL_BUFFER
+            | Usage::TRANSFER_DST;
+        let owned = OwnedBuffer::new(
+            gpu,
+            "null buffer",
+            2 * BUFFER_BYTES,
+            256,
+            usage,
+            MemoryUsage::Device,
+        )?;
+        let buffer = self.buffer.insert(owned).description;
+        let mut view = |offset| {
+            let info = vk::BufferViewCreateInfo::default()
+                .buffer(buffer.raw)
+                .format(vk::Format::R32_UINT)
+                .offset(offset)
+                .range(BUFFER_BYTES);
+            // SAFETY: the buffer is bound, and every device has this format for texel buffers.
+            let created = unsafe { gpu.device.create_buffer_view(&info, None) };
+            let view =
+                self.objects
+                    .keep(gpu.own("vkCreateBufferView", "null texel buffer", created)?);
+            // SAFETY: the view was made from `info`, and lives as long as Bindery.
+            Result::<_>::Ok(unsafe { TexelBuffer::new(view, &info, &buffer) })
+        };
+        Ok((buffer, [view(0)?, view(BUFFER_BYTES)?]))
+    }
+
+    /// # Safety
+    /// `cmd` is recording, outside a render pass, for a graphics or compute queue.
+    pub(crate) unsafe fn record_setup(&self, gpu: &Gpu, cmd: vk::CommandBuffer) {
+        use vk::{AccessFlags as Access, PipelineStageFlags as Stage};
+        let general = vk::ImageLayout::GENERAL;
+        let transition = |(image, _): &(OwnedImage, _)| {
+            vk::ImageMemoryBarrier::default()
+                .image(image.image.raw)
+                .new_layout(general)
+                .dst_access_mask(Access::TRANSFER_WRITE)
+                .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+                .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+                .subresource_range(WHOLE_IMAGE)
+        };
+        let transitions: Vec<_> = self.images.iter().map(transition).collect();
+        let filled = vk::MemoryBarrier::default()
+            .src_access_mask(Access::TRANSFER_WRITE)
+            .dst_access_mask(Access::MEMORY_READ | Access::MEMORY_WRITE);
+        let (device, no_flags) = (&gpu.device, vk::DependencyFlags::empty());
+        // SAFETY: by the caller's promise, and every resource is a transfer destination.
+        unsafe {
+            device.cmd_pipeline_barrier(
+                cmd,
+                Stage::TOP_OF_PIPE,
+                Stage::TRANSFER,
+                no_flags,
+                &[],
+                &[],
+                &transitions,
+            );
+            for &(ref image, float32) in &self.images {
+                device.cmd_clear_color_image(
+                    cmd,
+                    image.image.raw,
+                    general,
+                    &vk::ClearColorValue { float32 },
+                    &[WHOLE_IMAGE],
+                );
+            }
+            if let Some(buffer) = &self.buffer {
+                device.cmd_fill_buffer(cmd, buffer.description.raw, 0, vk::WHOLE_SIZE, 0);
+            }
+            device.cmd_pipeline_barrier(
+                cmd,
+                Stage::TRANSFER,
+                Stage::ALL_COMMANDS,
+                no_flags,
+                &[filled],
+                &[],
+                &[],
+            );
+        }
+    }
+}

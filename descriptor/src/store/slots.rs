@@ -1,0 +1,287 @@
+//! One array of the heap: which record each slot holds, and which slots are free.
+//!
+//! A slot is one atomic word, a handle above a record, so one load both checks a handle and finds
+//! its descriptor. A slot that is not live holds a handle of *another* index, which no lookup of
+//! this slot can match.
+
+use std::sync::OnceLock;
+
+use super::RecordId;
+use crate::{
+    HandleKind, RawHandle,
+    plan::array_len,
+    sync::{AtomicU64, Mutex, Ordering::*, lock},
+};
+
+const CHUNK: usize = if cfg!(loom) { 4 } else { 1024 };
+/// The most slots that a thread takes at a time.
+const BATCH: u32 = 128;
+
+const fn word(handle: u32, record: RecordId) -> u64 {
+    (handle as u64) << 32 | record.0 as u64
+}
+
+const fn split(word: u64) -> (RawHandle, RecordId) {
+    (RawHandle((word >> 32) as u32), RecordId(word as u32))
+}
+
+/// What a slot that is not live holds in place of a handle.
+const fn dead(index: u32) -> u32 {
+    index ^ 1
+}
+
+struct Supply {
+    /// The next handle of each slot that is free again.
+    ready: Vec<RawHandle>,
+    /// The slots that have issued their last generation.
+    worn: Vec<u32>,
+    /// The slots, from 1, that have ever been handed out.
+    used: u32,
+    capacity: u32,
+    /// The capacity asked for while it could not change.
+    wanted: u32,
+}
+
+impl Supply {
+    fn free(&self) -> u32 {
+        self.ready.len() as u32 + (self.capacity - self.used)
+    }
+}
+
+/// Why there is no slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shortage {
+    /// The array will grow when no frame is open.
+    UntilNextFrame,
+    Full,
+    Worn,
+}
+
+pub(crate) struct Slots {
+    chunks: Box<[OnceLock<Box<[AtomicU64; CHUNK]>>]>,
+    mask: u32,
+    kind: HandleKind,
+    placeholder: RecordId,
+    max_capacity: u32,
+    supply: Mutex<Supply>,
+}
+
+impl Slots {
+    pub(crate) fn new(
+        kind: HandleKind,
+        capacity: u32,
+        max_capacity: u32,
+        placeholder: RecordId,
+    ) -> Self {
+        let chunks = (array_len(max_capacity) as usize).div_ceil(CHUNK);
+        Self {
+            chunks: (0..chunks).map(|_| OnceLock::new()).collect(),
+            mask: kind.index_mask(),
+            kind,
+            placeholder,
+            max_capacity,
+            supply: Mutex::new(Supply {
+                ready: Vec::new(),
+                worn: Vec::new(),
+                used: 0,
+                capacity,
+                wanted: 0,
+            }),
+        }
+    }
+
+    #[inline]
+    fn slot(&self, index: u32) -> Option<&AtomicU64> {
+        Some(&self.chunks.get(index as usize / CHUNK)?.get()?[index as usize % CHUNK])
+    }
+
+    #[inline]
+    pub(crate) fn index(&self, handle: RawHandle) -> u32 {
+        handle.0 & self.mask
+    }
+
+    /// The record of a live handle.
+    #[inline]
+    pub(crate) fn get(&self, handle: RawHandle) -> Option<RecordId> {
+        let (live, record) = split(self.slot(self.index(handle))?.load(Acquire));
+        (live == handle).then_some(record)
+    }
+
+    /// What a slot holds, live or not. A removed slot keeps its record until the timeline settles.
+    #[inline]
+    pub(crate) fn at(&self, index: u32) -> (RawHandle, RecordId) {
+        let vacant = (RawHandle(dead(index)), self.placeholder);
+        self.slot(index)
+            .map_or(vacant, |slot| split(slot.load(Acquire)))
+    }
+
+    /// The live handle of a slot.
+    pub(crate) fn live(&self, index: u32) -> Option<RawHandle> {
+        Some(self.at(index).0).filter(|&handle| self.index(handle) == index)
+    }
+
+    pub(crate) fn placeholder(&self) -> RecordId {
+        self.placeholder
+    }
+
+    /// Makes a handle from [`refill`](Self::refill) live.
+    #[inline]
+    pub(crate) fn publish(&self, handle: RawHandle, record: RecordId) {
+        if let Some(slot) = self.slot(self.index(handle)) {
+            slot.store(word(handle.0, record), Release);
+        }
+    }
+
+    /// Gives a live handle a new record, and returns the old one.
+    #[inline]
+    pub(crate) fn replace(&self, handle: RawHandle, record: RecordId) -> Option<RecordId> {
+        self.update(handle, |_| word(handle.0, record))
+    }
+
+    /// Makes a live handle stale.
+    #[inline]
+    pub(crate) fn remove(&self, handle: RawHandle) -> Option<RecordId> {
+        self.update(handle, |record| word(dead(self.index(handle)), record))
+    }
+
+    #[inline]
+    fn update(&self, handle: RawHandle, new: impl Fn(RecordId) -> u64) -> Option<RecordId> {
+        let change = |old| {
+            Some(split(old))
+                .filter(|old| old.0 == handle)
+                .map(|old| new(old.1))
+        };
+        let old = self
+            .slot(self.index(handle))?
+            .fetch_update(AcqRel, Acquire, change)
+            .ok()?;
+        Some(split(old).1)
+    }
+
+    /// Swaps the record of a slot, live or not. The caller holds every shard.
+    #[inline]
+    pub(crate) fn exchange(&self, index: u32, record: RecordId) -> RecordId {
+        let Some(slot) = self.slot(index) else {
+            return record;
+        };
+        let (handle, old) = split(slot.load(Relaxed));
+        slot.store(word(handle.0, record), Release);
+        old
+    }
+
+    /// Moves some free handles, if there are any, into a thread's empty `cache`.
+    #[cold]
+    pub(crate) fn refill(&self, cache: &mut Vec<RawHandle>) {
+        let mut supply = lock(&self.supply);
+        let batch = (supply.capacity / 32).clamp(1, BATCH);
+        let keep = supply.ready.len().saturating_sub(batch as usize);
+        cache.reserve(BATCH as usize);
+        cache.extend(supply.ready.drain(keep..));
+        if cache.is_empty() {
+            let fresh = supply.used + 1..(supply.used + batch).min(supply.capacity) + 1;
+            supply.used = fresh.end - 1;
+            for index in fresh.rev() {
+                let first = index as usize / CHUNK * CHUNK;
+                self.chunks[index as usize / CHUNK].get_or_init(|| {
+                    let vacant = |lane| word(dead((first + lane) as u32), self.placeholder);
+                    Box::new(std::array::from_fn(|lane| AtomicU64::new(vacant(lane))))
+                });
+                cache.push(self.kind.first_handle(index));
+            }
+        }
+    }
+
+    /// Takes back every thread's cache, then grows until `needed` slots are free. The caller holds
+    /// every shard. An open frame has already bound its table, so then growth has to wait.
+    pub(crate) fn make_room<'a>(
+        &self,
+        caches: impl Iterator<Item = &'a mut Vec<RawHandle>>,
+        needed: u32,
+        frame_open: bool,
+    ) -> Result<(), Shortage> {
+        let mut supply = lock(&self.supply);
+        caches.for_each(|cache| supply.ready.append(cache));
+        let missing = needed.saturating_sub(supply.free());
+        if missing == 0 {
+            return Ok(());
+        }
+        if missing > self.max_capacity - supply.capacity {
+            let enough_if_revived =
+                missing - (self.max_capacity - supply.capacity) <= supply.worn.len() as u32;
+            return Err(if enough_if_revived {
+                Shortage::Worn
+            } else {
+                Shortage::Full
+            });
+        }
+        let grown = self.doubled(supply.capacity).max(supply.capacity + missing);
+        if frame_open {
+            supply.wanted = supply.wanted.max(grown);
+            return Err(Shortage::UntilNextFrame);
+        }
+        supply.capacity = grown;
+        Ok(())
+    }
+
+    fn doubled(&self, capacity: u32) -> u32 {
+        (2 * capacity + 1).min(self.max_capacity)
+    }
+
+    /// The capacity that the next frame should have: enough that a quarter of it is free. `cached`
+    /// free slots are with threads.
+    pub(crate) fn capacity_for_next_frame(&self, cached: usize) -> u32 {
+        let supply = lock(&self.supply);
+        let crowded = supply.free() + (cached as u32) < supply.capacity.div_ceil(4);
+        supply.wanted.max(if crowded {
+            self.doubled(supply.capacity)
+        } else {
+            supply.capacity
+        })
+    }
+
+    pub(crate) fn grow_to(&self, capacity: u32) {
+        lock(&self.supply).capacity = capacity;
+    }
+
+    pub(crate) fn capacity(&self) -> u32 {
+        lock(&self.supply).capacity
+    }
+
+    /// The slots, from 1, that have ever been handed out.
+    pub(crate) fn used(&self) -> u32 {
+        lock(&self.supply).used
+    }
+
+    /// Shows the indices of the worn slots.
+    pub(crate) fn worn<T>(&self, look: impl FnOnce(&[u32]) -> T) -> T {
+        look(&lock(&self.supply).worn)
+    }
+
+    /// Frees the slots of removed handles that no frame can see any more.
+    pub(crate) fn recycle(&self, removed: &mut Vec<RawHandle>) {
+        let mut supply = lock(&self.supply);
+        for handle in removed.drain(..) {
+            match self.kind.next_handle(handle) {
+                Some(next) => supply.ready.push(next),
+                None => supply.worn.push(self.index(handle)),
+            }
+        }
+    }
+
+    /// Starts worn slots again at their first generation.
+    pub(crate) fn revive(&self) {
+        let Supply { ready, worn, .. } = &mut *lock(&self.supply);
+        ready.extend(worn.drain(..).map(|index| self.kind.first_handle(index)));
+    }
+
+    /// The host memory in use.
+    pub(crate) fn memory(&self) -> u64 {
+        let supply = lock(&self.supply);
+        let chunks = self
+            .chunks
+            .iter()
+            .filter(|chunk| chunk.get().is_some())
+            .count();
+        (chunks * CHUNK * 8 + 4 * (supply.ready.capacity() + supply.worn.capacity())) as u64
+    }
+}
