@@ -9,7 +9,8 @@ use ash::vk;
 ///
 /// Bindery calls it from [`Bindery::new`](crate::Bindery::new),
 /// [`begin_frame`](crate::Bindery::begin_frame), a builder that outgrows its ring, and `drop`. Hold
-/// no lock of the allocator across those, and don't call Bindery from it.
+/// no lock of the allocator across those or [`report`](crate::Bindery::report), and don't call
+/// Bindery from it.
 ///
 /// # Safety
 /// [`allocate`](Self::allocate) returns memory of Bindery's device that meets the request, and

@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 
 use crate::{
     Bindery, Buffer, BufferRange, Result, Sampler,
-    backend::{Driver, Half, MAX_DESCRIPTOR, Placer, Spot, copy, dispatch},
+    backend::{Driver, Format, Half, MAX_DESCRIPTOR, Spot, copy, dispatch},
     layout::BindingData,
     resource::Source,
     store::{Cell, RecordCache, RecordId},
@@ -21,7 +21,7 @@ pub(crate) struct DynamicRange {
 }
 
 pub(crate) fn record_sizes(driver: &Driver) -> [u32; TYPES] {
-    let mut sizes = driver.sizes();
+    let mut sizes = driver.format().sizes();
     for ty in [Type::UniformDynamic, Type::StorageDynamic] {
         sizes[ty as usize] = size_of::<DynamicRange>() as u32;
     }
@@ -60,7 +60,7 @@ impl Bindery {
             _ => {
                 self.records.label(record, source.key(), source.view());
                 // SAFETY: the source has been checked, and the record is ours to fill.
-                unsafe { dispatch!(&self.driver, placer => placer.encode(ty, source, bytes)) }
+                unsafe { dispatch!(&self.driver, |_, format| format.encode(ty, source, bytes)) }
             }
         };
         encoded
@@ -74,12 +74,14 @@ impl Bindery {
         use ash::vk::Handle as _;
         let mut samplers = lock(&self.samplers);
         let limit = self.choice.limits.max_distinct_samplers;
-        let (id, object) =
-            samplers.acquire(sampler, limit, || self.driver.create_sampler(sampler))?;
+        let (id, object) = samplers.acquire(sampler, limit, || {
+            self.driver.format().create_sampler(sampler)
+        })?;
         self.records.label(record, id, (object.as_raw(), 0));
         // SAFETY: the object is this sampler's, and the record is ours to fill.
         unsafe {
             self.driver
+                .format()
                 .encode_sampler(sampler, object, self.records.bytes(record))
         }
         .inspect_err(|_| samplers.release(id))
@@ -121,7 +123,8 @@ impl Bindery {
                 ),
                 Type::Combined => {
                     let (image, sampler) = (self.half(cell.main), self.half(cell.sampler));
-                    dispatch!(&self.driver, placer => placer.combine(binding, image, sampler, to));
+                    dispatch!(&self.driver, |_, format| format
+                        .combine(binding, image, sampler, to));
                 }
                 _ => copy(
                     self.records.bytes(cell.main),
@@ -154,7 +157,7 @@ impl Bindery {
         };
         // SAFETY: by the caller's promise, and no descriptor is larger than the scratch.
         unsafe {
-            dispatch!(&self.driver, placer => placer.encode(ty, source, bytes))?;
+            dispatch!(&self.driver, |_, format| format.encode(ty, source, bytes))?;
             if ty == Type::Combined {
                 let (object, layout) = source.view();
                 let (image, sampler) = (
@@ -165,7 +168,8 @@ impl Bindery {
                     },
                     self.half(sampler),
                 );
-                dispatch!(&self.driver, placer => placer.combine(binding, image, sampler, to));
+                dispatch!(&self.driver, |_, format| format
+                    .combine(binding, image, sampler, to));
             }
         }
         Ok(())

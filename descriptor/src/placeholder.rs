@@ -53,7 +53,11 @@ impl Placeholders {
             records.open(record.ty())?;
             records.label(record, 0, source.view());
             // SAFETY: each source below suits its type, and nothing has seen the record yet.
-            unsafe { driver.encode(record.ty(), source, records.bytes(record)) }
+            unsafe {
+                driver
+                    .format()
+                    .encode(record.ty(), source, records.bytes(record))
+            }
         };
 
         let zero = this.image(gpu, "zero image", ZERO)?;
@@ -172,13 +176,18 @@ impl Placeholders {
         // SAFETY: the default create-info is valid on every device.
         let sampler = unsafe { Sampler::new(&vk::SamplerCreateInfo::default()) }?;
         let object = driver
+            .format()
             .create_sampler(&sampler)?
             .map_or(vk::Sampler::null(), |object| self.objects.keep(object));
         let record = RecordId::placeholder(Type::Sampler);
         records.open(Type::Sampler)?;
         records.label(record, 0, (object.as_raw(), 0));
         // SAFETY: the object is this sampler's, and nothing has seen the record yet.
-        unsafe { driver.encode_sampler(&sampler, object, records.bytes(record)) }
+        unsafe {
+            driver
+                .format()
+                .encode_sampler(&sampler, object, records.bytes(record))
+        }
     }
 
     /// A buffer of two halves, one to read and one to write, and a texel view of each.

@@ -142,7 +142,7 @@ impl Bindery {
         });
         drop(shards);
         let samplers = lock(&self.samplers).len() as u32;
-        let usage = self.driver.usage();
+        let usage = self.driver.placer().usage();
         Report {
             arrays,
             samplers,

@@ -8,19 +8,17 @@ use std::{ptr, sync::Arc};
 use ash::vk;
 
 use super::{
-    Half, Location, PipelinePlan, Placer, Spot, Stream, Usage,
+    Format, Location, Placer, Stream, Usage,
     page::{self, Footprint, Memory, Page},
     peak::{Peak, WINDOW},
 };
 use crate::{
-    Error, ErrorKind, Plan, Result, Sampler,
-    gpu::{Gpu, Objects, Owned},
-    layout::{BindingData, PipelineData, SetData},
-    plan::Probe,
-    resource::Source,
+    Error, ErrorKind, Plan, Result,
+    gpu::Gpu,
+    layout::{PipelineData, SetData},
     staging::Staged,
     sync::{Mutex, lock},
-    ty::{TYPES, Type},
+    ty::Type,
 };
 
 /// The least that a page has in each zone, where the budget allows.
@@ -38,35 +36,10 @@ pub(super) struct Table {
     pub(super) sampler_end: u32,
 }
 
-/// What differs between the two extensions. The methods shared with [`Placer`] are as there.
-pub(super) trait Extension: Send + Sync {
+/// What differs between the two extensions. The `unsafe` methods are as in [`Placer`].
+pub(super) trait Extension: Format {
     /// Whether samplers have a buffer of their own. If not, a set lies whole in one zone.
     const SPLIT: bool;
-
-    fn sizes(&self) -> [u32; TYPES];
-    unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()>;
-    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>>;
-    unsafe fn encode_sampler(
-        &self,
-        sampler: &Sampler,
-        object: vk::Sampler,
-        to: *mut u8,
-    ) -> Result<()>;
-    unsafe fn combine(&self, binding: &BindingData, image: Half, sampler: Half, to: Spot);
-    fn plan_set(&self, set: &mut SetData, objects: &mut Objects) -> Result<()>;
-    fn plan_pipeline(
-        &self,
-        pipeline: &PipelineData,
-        probe: &Probe,
-        objects: &mut Objects,
-    ) -> Result<PipelinePlan>;
-    unsafe fn push_constants(
-        &self,
-        cmd: vk::CommandBuffer,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    );
 
     /// What a set takes when its variable binding ends after `cells`.
     fn footprint(&self, set: &SetData, cells: u32) -> Footprint;
@@ -127,7 +100,7 @@ impl State {
 }
 
 pub(crate) struct Mapped<E> {
-    extension: E,
+    pub(crate) extension: E,
     gpu: Arc<Gpu>,
     budget: u64,
     state: Mutex<State>,
@@ -189,49 +162,6 @@ fn create_page<E: Extension>(
 }
 
 impl<E: Extension> Placer for Mapped<E> {
-    fn sizes(&self) -> [u32; TYPES] {
-        self.extension.sizes()
-    }
-
-    #[inline]
-    unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
-        // SAFETY: the same contract.
-        unsafe { self.extension.encode(ty, source, to) }
-    }
-
-    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
-        self.extension.create_sampler(sampler)
-    }
-
-    unsafe fn encode_sampler(
-        &self,
-        sampler: &Sampler,
-        object: vk::Sampler,
-        to: *mut u8,
-    ) -> Result<()> {
-        // SAFETY: the same contract.
-        unsafe { self.extension.encode_sampler(sampler, object, to) }
-    }
-
-    #[inline]
-    unsafe fn combine(&self, binding: &BindingData, image: Half, sampler: Half, to: Spot) {
-        // SAFETY: the same contract.
-        unsafe { self.extension.combine(binding, image, sampler, to) }
-    }
-
-    fn plan_set(&self, set: &mut SetData, objects: &mut Objects) -> Result<()> {
-        self.extension.plan_set(set, objects)
-    }
-
-    fn plan_pipeline(
-        &self,
-        pipeline: &PipelineData,
-        probe: &Probe,
-        objects: &mut Objects,
-    ) -> Result<PipelinePlan> {
-        self.extension.plan_pipeline(pipeline, probe, objects)
-    }
-
     fn begin_frame(&self, slot: usize, table: Option<(&SetData, u32)>) -> Result<bool> {
         let table = table.map_or(Table::default(), |(layout, cells)| {
             let samplers = layout
@@ -310,7 +240,7 @@ impl<E: Extension> Placer for Mapped<E> {
         let pages = &frame.pages[..frame.used];
         state.frames_ended += 1;
         for (zone, peak) in state.demand.iter_mut().enumerate() {
-            if state.frames_ended % WINDOW == 0 {
+            if state.frames_ended.is_multiple_of(WINDOW) {
                 peak.next_window();
             }
             peak.observe(pages.iter().map(|page| page.demand(zone)).sum());
@@ -460,21 +390,6 @@ impl<E: Extension> Placer for Mapped<E> {
         unsafe {
             self.extension
                 .bind(stream.cmd, pipeline, number, parts::<E>(taken))
-        }
-    }
-
-    #[inline]
-    unsafe fn push_constants(
-        &self,
-        stream: &Stream,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    ) {
-        // SAFETY: the same contract.
-        unsafe {
-            self.extension
-                .push_constants(stream.cmd, pipeline, offset, bytes)
         }
     }
 }

@@ -19,7 +19,7 @@ mod vk_layout;
 mod write_list;
 mod writer;
 
-use std::{ffi::c_void, ops::Deref, ptr, sync::Arc};
+use std::{ffi::c_void, ptr, sync::Arc};
 
 use ash::vk;
 
@@ -185,11 +185,8 @@ pub(crate) struct Usage {
     pub(crate) transient: u64,
 }
 
-/// What every backend does.
-///
-/// The `unsafe` methods that take a [`Stream`] need it opened in the current frame, with a `cmd`
-/// that is recording and that nothing else uses, and need layouts of this backend.
-pub(crate) trait Placer: Send + Sync {
+/// What a backend's descriptors, sets and pipelines look like.
+pub(crate) trait Format {
     /// The bytes that [`encode`](Self::encode) writes for each type.
     fn sizes(&self) -> [u32; TYPES];
 
@@ -227,6 +224,22 @@ pub(crate) trait Placer: Send + Sync {
         objects: &mut Objects,
     ) -> Result<PipelinePlan>;
 
+    /// # Safety
+    /// `cmd` is recording. The bytes lie within the pipeline's range, and both ends are multiples of 4.
+    unsafe fn push_constants(
+        &self,
+        cmd: vk::CommandBuffer,
+        pipeline: &PipelineData,
+        offset: u32,
+        bytes: &[u8],
+    );
+}
+
+/// Where a backend keeps sets, and how it binds them.
+///
+/// The `unsafe` methods that take a [`Stream`] need it opened in the current frame, with a `cmd`
+/// that is recording and that nothing else uses, and need layouts of this backend.
+pub(crate) trait Placer {
     /// Readies a frame in flight, whose last user is complete. `table` is the heap's layout and the
     /// cells that it needs. Returns whether the table is new, and so has yet to be filled.
     fn begin_frame(&self, slot: usize, table: Option<(&SetData, u32)>) -> Result<bool>;
@@ -289,37 +302,46 @@ pub(crate) trait Placer: Send + Sync {
         number: u32,
         staged: Staged<'_>,
     );
-
-    /// The bytes lie within the pipeline's range, and both ends are multiples of 4.
-    unsafe fn push_constants(
-        &self,
-        stream: &Stream,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    );
 }
 
 /// The running backend. Per-draw calls go through [`dispatch!`], which is one predictable branch
-/// and can be inlined. The rest go through `Deref`.
+/// and can be inlined. The rest go through trait objects.
 pub(crate) enum Driver {
     Buffer(Mapped<buffer::Buffer>),
     Heap(Mapped<heap::Heap>),
     Sets(Sets),
 }
 
+/// Evaluates `$call` with the running backend's [`Placer`] and [`Format`] as their own types.
 macro_rules! dispatch {
-    ($driver:expr, $placer:ident => $call:expr) => {
+    ($driver:expr, |$placer:pat_param, $format:pat_param| $call:expr) => {
         match $driver {
-            $crate::backend::Driver::Buffer($placer) => $call,
-            $crate::backend::Driver::Heap($placer) => $call,
-            $crate::backend::Driver::Sets($placer) => $call,
+            $crate::backend::Driver::Buffer(mapped) => {
+                let ($placer, $format) = (mapped, &mapped.extension);
+                $call
+            }
+            $crate::backend::Driver::Heap(mapped) => {
+                let ($placer, $format) = (mapped, &mapped.extension);
+                $call
+            }
+            $crate::backend::Driver::Sets(sets) => {
+                let ($placer, $format) = (sets, sets);
+                $call
+            }
         }
     };
 }
 pub(crate) use dispatch;
 
 impl Driver {
+    pub(crate) fn format(&self) -> &dyn Format {
+        dispatch!(self, |_, format| format)
+    }
+
+    pub(crate) fn placer(&self) -> &dyn Placer {
+        dispatch!(self, |placer, _| placer)
+    }
+
     pub(crate) fn new(gpu: &Arc<Gpu>, plan: &Plan) -> Result<Self> {
         Ok(match plan.backend() {
             Backend::Buffer => {
@@ -329,13 +351,5 @@ impl Driver {
             Backend::Push => Self::Sets(Sets::new(gpu, plan, Some(push::Push::new(gpu, plan)?))),
             Backend::Pool => Self::Sets(Sets::new(gpu, plan, None)),
         })
-    }
-}
-
-impl Deref for Driver {
-    type Target = dyn Placer;
-
-    fn deref(&self) -> &Self::Target {
-        dispatch!(self, placer => placer)
     }
 }

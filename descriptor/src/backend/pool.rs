@@ -220,7 +220,7 @@ impl Pools {
             class.spare.push(block);
         }
         self.frames += 1;
-        if self.frames % WINDOW == 0 {
+        if self.frames.is_multiple_of(WINDOW) {
             self.trim(|class| {
                 class.peak.next_window();
                 class.peak.observe(class.lent);

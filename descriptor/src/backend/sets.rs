@@ -8,8 +8,8 @@ use std::sync::Arc;
 use ash::vk::{self, Handle as _};
 
 use super::{
-    Half, Location, Needs, PipelinePlan, Place, Placer, SetPlan, Spot, Stream, Usage, WriteList,
-    copy,
+    Format, Half, Location, Needs, PipelinePlan, Place, Placer, SetPlan, Spot, Stream, Usage,
+    WriteList, copy,
     pool::{self, Cursor, Pools},
     push::Push,
     vk_layout,
@@ -157,7 +157,7 @@ fn list_elements(list: &mut WriteList, staged: Staged<'_>, pushed: bool) {
     }
 }
 
-impl Placer for Sets {
+impl Format for Sets {
     fn sizes(&self) -> [u32; TYPES] {
         std::array::from_fn(|ty| {
             if ty == Type::Combined as usize {
@@ -287,8 +287,11 @@ impl Placer for Sets {
         if let Some((number, set)) = pushed {
             layouts[number as usize] = set.plan.pushed;
         }
-        let mut plan = PipelinePlan::default();
-        plan.raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &layouts, objects)?;
+        let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &layouts, objects)?;
+        let mut plan = PipelinePlan {
+            raw,
+            ..PipelinePlan::default()
+        };
         if let Some((number, set)) = pushed {
             let info = vk::DescriptorUpdateTemplateCreateInfo::default()
                 .template_type(vk::DescriptorUpdateTemplateType::PUSH_DESCRIPTORS_KHR)
@@ -300,6 +303,30 @@ impl Placer for Sets {
         Ok(plan)
     }
 
+    #[inline]
+    unsafe fn push_constants(
+        &self,
+        cmd: vk::CommandBuffer,
+        pipeline: &PipelineData,
+        offset: u32,
+        bytes: &[u8],
+    ) {
+        let (layout, stages) = (pipeline.plan.raw, pipeline.push_stages);
+        // SAFETY: the bytes lie within the layout's one range.
+        unsafe {
+            (self.push_constants)(
+                cmd,
+                layout,
+                stages,
+                offset,
+                bytes.len() as u32,
+                bytes.as_ptr().cast(),
+            )
+        }
+    }
+}
+
+impl Placer for Sets {
     fn begin_frame(&self, slot: usize, table: Option<(&SetData, u32)>) -> Result<bool> {
         lock(&self.pools).begin_frame(slot, table)
     }
@@ -443,27 +470,5 @@ impl Placer for Sets {
         }
         // SAFETY: the set has this set number's layout.
         unsafe { self.bind(stream, pipeline, number, set.as_raw()) }
-    }
-
-    #[inline]
-    unsafe fn push_constants(
-        &self,
-        stream: &Stream,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    ) {
-        let (layout, stages) = (pipeline.plan.raw, pipeline.push_stages);
-        // SAFETY: the bytes lie within the layout's one range.
-        unsafe {
-            (self.push_constants)(
-                stream.cmd,
-                layout,
-                stages,
-                offset,
-                bytes.len() as u32,
-                bytes.as_ptr().cast(),
-            )
-        }
     }
 }

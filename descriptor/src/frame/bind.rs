@@ -1,160 +1,21 @@
-//! What a command buffer has bound: layouts, persistent sets and push constants.
+//! Binding layouts, persistent sets and push constants.
 
-use std::{
-    ops::Deref,
-    ptr::{self, NonNull},
-};
+use std::ptr;
 
 use ash::vk;
 
-use super::{Builder, Work};
+use super::{
+    Builder, Work,
+    bindings::{Content, Held, no_such_set},
+};
 use crate::{
-    BindPoint, Error, ErrorKind, PipelineLayout, Result, Set,
-    backend::{Placer, dispatch},
+    Error, ErrorKind, PipelineLayout, Result, Set,
+    backend::{Format, Placer, dispatch},
     layout::{PipelineData, Role, SetData},
-    plan::MAX_SETS,
     set::{Draft, SetInner, SetState},
-    staging::Staging,
-    store::{DirtySet, RecordId},
+    store::DirtySet,
     sync::lock,
 };
-
-/// A reference that is good until the builder is dropped, which forgets it.
-///
-/// Layouts live as long as Bindery, and a dropped set until the open frame is over.
-pub(super) struct Held<T>(NonNull<T>);
-
-// SAFETY: it is a shared reference.
-unsafe impl<T: Sync> Send for Held<T> {}
-
-impl<T> Held<T> {
-    /// # Safety
-    /// `target` is a layout or a set of the builder's own Bindery.
-    #[inline]
-    unsafe fn new(target: &T) -> Self {
-        Self(target.into())
-    }
-
-    #[inline]
-    fn is(self, other: &T) -> bool {
-        ptr::eq(self.0.as_ptr(), other)
-    }
-}
-
-impl<T> Clone for Held<T> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<T> Copy for Held<T> {}
-
-impl<T> Deref for Held<T> {
-    type Target = T;
-
-    #[inline]
-    fn deref(&self) -> &T {
-        // SAFETY: by the contract of `new`.
-        unsafe { self.0.as_ref() }
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub(super) enum Content {
-    #[default]
-    Nothing,
-    Table,
-    Placed(Held<SetInner>),
-    /// The front staging holds it.
-    Staged,
-}
-
-/// One set number of one bind point.
-#[derive(Default)]
-pub(super) struct Bound {
-    pub(super) content: Content,
-    /// A new set is assembled behind the bound one, so that a refused call changes nothing. Both are
-    /// fitted to the set number's layout, if that is staged.
-    stagings: [Staging; 2],
-    front: bool,
-}
-
-impl Bound {
-    /// The bound staging, and the one to assemble in.
-    #[inline]
-    pub(super) fn stagings(&mut self) -> (&Staging, &mut Staging) {
-        let [first, second] = &mut self.stagings;
-        if self.front {
-            (second, first)
-        } else {
-            (first, second)
-        }
-    }
-
-    /// Makes the assembled set the bound one.
-    #[inline]
-    pub(super) fn flip(&mut self) -> &Staging {
-        (self.content, self.front) = (Content::Staged, !self.front);
-        self.stagings().0
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Point {
-    /// The layout that the sets are bound with. The current one, or a longer one that starts like it.
-    layout: Option<Held<PipelineData>>,
-    sets: [Bound; MAX_SETS],
-    /// Without indexing: what the last draw named.
-    pub(super) named: Vec<RecordId>,
-}
-
-#[derive(Default)]
-pub(super) struct Bindings {
-    current: Option<Held<PipelineData>>,
-    /// Empty when no command buffer is attached.
-    queue: vk::QueueFlags,
-    storage_bound: bool,
-    pub(super) points: [Point; BindPoint::COUNT],
-}
-
-impl Bindings {
-    pub(super) fn reset(&mut self, queue: vk::QueueFlags) {
-        (self.current, self.queue, self.storage_bound) = (None, queue, false);
-        for point in &mut self.points {
-            let sets = point.layout.take().map_or(0, |layout| layout.sets.len());
-            point.sets[..sets]
-                .iter_mut()
-                .for_each(|bound| bound.content = Content::Nothing);
-        }
-    }
-
-    #[inline]
-    pub(super) fn in_use(&self) -> Option<Held<PipelineData>> {
-        self.current
-    }
-
-    #[inline]
-    pub(super) fn current(&self) -> Result<Held<PipelineData>> {
-        self.current.ok_or_else(|| {
-            ErrorKind::InvalidCall("no layout is in use: call `use_layout` first").into()
-        })
-    }
-
-    #[inline]
-    pub(super) fn bound(&mut self, pipeline: &PipelineData, number: u32) -> &mut Bound {
-        &mut self.points[pipeline.point as usize].sets[number as usize % MAX_SETS]
-    }
-}
-
-#[cold]
-pub(super) fn no_such_set(pipeline: &PipelineData, number: u32) -> Error {
-    Error::out_of_range(
-        "sets in the pipeline layout",
-        u64::from(number) + 1,
-        pipeline.sets.len() as u64,
-    )
-    .in_set(number)
-}
 
 impl Builder<'_> {
     /// Selects the layout, and so the bind point, for the calls that follow, and binds the heap if the
@@ -205,7 +66,7 @@ impl Builder<'_> {
         bindings.current = Some(held);
         if !std::mem::replace(&mut bindings.storage_bound, true) {
             // SAFETY: a queue was given, so the stream is open on a recording command buffer.
-            unsafe { self.bindery.driver.bind_storage(stream) };
+            unsafe { self.bindery.driver.placer().bind_storage(stream) };
         }
 
         let point = &mut bindings.points[layout.point as usize];
@@ -231,6 +92,7 @@ impl Builder<'_> {
                 unsafe {
                     self.bindery
                         .driver
+                        .placer()
                         .bind(stream, layout, number, stream.table)
                 };
                 bound.content = Content::Table;
@@ -261,7 +123,7 @@ impl Builder<'_> {
     pub fn push_constant_bytes(&mut self, offset: u32, bytes: &[u8]) -> Result<()> {
         let pipeline = self.work.bindings.current()?;
         let end = u64::from(offset) + bytes.len() as u64;
-        if bytes.is_empty() || (u64::from(offset) | end) % 4 != 0 {
+        if bytes.is_empty() || !(u64::from(offset) | end).is_multiple_of(4) {
             let rule = "the offset and the size of push constants must be multiples of 4, and the size not zero";
             return Err(ErrorKind::InvalidCall(rule).into());
         }
@@ -275,7 +137,8 @@ impl Builder<'_> {
         let stream = &self.work.stream;
         // SAFETY: a layout is in use, so the stream is open and recording, and the range is checked.
         unsafe {
-            dispatch!(&self.bindery.driver, placer => placer.push_constants(stream, &pipeline, offset, bytes))
+            dispatch!(&self.bindery.driver, |_, format| format
+                .push_constants(stream.cmd, &pipeline, offset, bytes))
         };
         Ok(())
     }
@@ -315,7 +178,12 @@ impl Builder<'_> {
             let work = &mut **self.work;
             // SAFETY: the stream is open and recording, and the location is this layout's, in its home.
             unsafe {
-                dispatch!(&self.bindery.driver, placer => placer.bind(&work.stream, &pipeline, number, location))
+                dispatch!(&self.bindery.driver, |placer, _| placer.bind(
+                    &work.stream,
+                    &pipeline,
+                    number,
+                    location
+                ))
             };
             // SAFETY: the set has a layout of this Bindery.
             work.bindings.bound(&pipeline, number).content =
@@ -367,7 +235,12 @@ impl Builder<'_> {
             if let Some(location) = state.guests.iter().find(|location| location.home == home) {
                 return Ok(Some(location.raw));
             }
-            let Some(location) = bindery.driver.allocate(stream, &set.layout.0, set.len())? else {
+            let Some(location) =
+                bindery
+                    .driver
+                    .placer()
+                    .allocate(stream, &set.layout.0, set.len())?
+            else {
                 return Ok(None);
             };
             state.guests.push(location);
@@ -376,7 +249,11 @@ impl Builder<'_> {
         } else {
             let placement = &mut state.placements[slot];
             if placement.location.home != home {
-                let Some(location) = bindery.driver.allocate(stream, &set.layout.0, set.len())?
+                let Some(location) =
+                    bindery
+                        .driver
+                        .placer()
+                        .allocate(stream, &set.layout.0, set.len())?
                 else {
                     return Ok(None);
                 };
@@ -428,9 +305,11 @@ impl Builder<'_> {
                 Content::Staged => Some((&*layout.0, layout.0.cells)),
                 Content::Nothing | Content::Table => None,
             });
-        driver.roll_over(stream, &mut bound.chain([(layout, cells)]))?;
+        driver
+            .placer()
+            .roll_over(stream, &mut bound.chain([(layout, cells)]))?;
         // SAFETY: a layout is in use, so the stream is open and recording.
-        unsafe { driver.bind_storage(stream) };
+        unsafe { driver.placer().bind_storage(stream) };
 
         for pipeline in layouts.into_iter().flatten() {
             for (number, layout) in (0..).zip(&pipeline.sets) {
@@ -452,8 +331,10 @@ impl Builder<'_> {
                 // set, which is what is bound.
                 unsafe {
                     match (location, bound.content) {
-                        (Some(location), _) => driver.bind(stream, &pipeline, number, location),
-                        (None, Content::Staged) => driver.commit(
+                        (Some(location), _) => {
+                            driver.placer().bind(stream, &pipeline, number, location)
+                        }
+                        (None, Content::Staged) => driver.placer().commit(
                             stream,
                             &pipeline,
                             number,

@@ -4,7 +4,7 @@ use std::{fmt, marker::PhantomData, mem::ManuallyDrop};
 
 use ash::vk;
 
-use super::{Frame, bind::Bindings};
+use super::{Frame, bindings::Bindings};
 use crate::{
     Bindery, Error, ErrorKind, Handle, Kind, Result, Set, Stats, Update, backend::Stream,
     batch::Batch, heap::stale, set::Draft, store::RecordCache, sync::lock,
@@ -136,7 +136,7 @@ impl<'f> Builder<'f> {
     pub unsafe fn attach(&mut self, command_buffer: vk::CommandBuffer, queue: vk::QueueFlags) {
         let work = &mut **self.work;
         if work.stream.home == 0 {
-            self.bindery.driver.open(&mut work.stream);
+            self.bindery.driver.placer().open(&mut work.stream);
         }
         work.stream.cmd = command_buffer;
         work.bindings.reset(queue);

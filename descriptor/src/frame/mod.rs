@@ -1,6 +1,8 @@
 //! Frames: their builders, and the timeline that they move along.
 
+mod assembly;
 mod bind;
+mod bindings;
 mod builder;
 mod handover;
 mod push;

@@ -5,190 +5,24 @@
 
 use super::{
     Builder, Work,
-    bind::{Content, no_such_set},
+    assembly::Assembly,
+    bindings::{Content, no_such_set},
 };
 use crate::{
     Bindery, Descriptor, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
-    backend::{Placer, copy, dispatch},
-    batch::Batch,
-    encode::DynamicRange,
+    backend::{Format, Placer, copy, dispatch},
     handle::KINDS,
     heap::stale,
     layout::{
-        BindingData, PipelineData, Role, SetData, Step,
+        PipelineData, Role, SetData, Step,
         heap::{PER_DRAW_COUNTS, PER_DRAW_STRIDE},
     },
     resource::Source,
-    rules::{self, Side, Value},
     set::SetInner,
-    staging::Staging,
     store::{Cell, RecordId},
     sync::lock,
     ty::Type,
-    update,
 };
-
-/// A set that is being assembled. The staging is fitted to the layout, which is `bindery`'s.
-struct Assembly<'a> {
-    bindery: &'a Bindery,
-    batch: &'a mut Batch,
-    layout: &'a SetData,
-    staging: &'a mut Staging,
-}
-
-impl Assembly<'_> {
-    /// `binding` is the layout's, and accepts the cell.
-    fn put(&mut self, binding: &BindingData, element: u32, cell: Cell) {
-        // SAFETY: as stated, and the open frame keeps every record that its builders can see.
-        unsafe {
-            self.bindery
-                .stage(self.staging, self.layout, binding, element, cell)
-        }
-    }
-
-    /// `binding` is the layout's, and the source has been checked for `ty`, which it accepts.
-    fn put_source(
-        &mut self,
-        binding: &BindingData,
-        element: u32,
-        ty: Type,
-        source: Source<'_>,
-        sampler: RecordId,
-    ) -> Result<()> {
-        // SAFETY: as stated, and a staging is ordinary memory.
-        unsafe {
-            let spot = self.staging.spot(self.layout, binding, element, Some(ty));
-            self.bindery
-                .place_source(binding, ty, source, sampler, spot)
-                .map_err(|error| error.at(binding.number, element))
-        }
-    }
-
-    fn write(
-        &mut self,
-        binding: &BindingData,
-        element: u32,
-        descriptor: &Descriptor<'_>,
-    ) -> Result<()> {
-        let checked = self
-            .bindery
-            .check_write(binding, element, descriptor, true)?;
-        let mut record = |value| match value {
-            Value::Slot(kind, index) => self.batch.slot(self.bindery, kind, index),
-            Value::Lasting(record) => record,
-            Value::Resource(_) => RecordId::NONE,
-        };
-        let cell = Cell {
-            main: record(checked.main),
-            sampler: record(checked.sampler),
-        };
-        if let Value::Resource(source) = checked.main {
-            return self.put_source(binding, element, checked.ty, source, cell.sampler);
-        }
-        self.put(binding, element, cell);
-        Ok(())
-    }
-
-    fn update(&mut self, update: &Update<'_>) -> Result<()> {
-        let layout = self.layout;
-        match update.content {
-            update::Content::Descriptors(descriptors) => {
-                let span = rules::check_span(layout, layout.cells, update, descriptors.len())?;
-                for ((binding, element), descriptor) in span.elements().zip(descriptors) {
-                    self.write(binding, element, descriptor)?;
-                }
-            }
-            update::Content::Bytes(bytes) => {
-                let span = rules::check_bytes(layout, layout.cells, update, bytes.len())?;
-                span.elements()
-                    .zip(Cell::words(bytes))
-                    .for_each(|((binding, element), word)| self.put(binding, element, word));
-            }
-            update::Content::Copy {
-                set,
-                binding,
-                element,
-                count,
-            } => {
-                let source = Side::of(&set.inner, binding, element);
-                let target = Side {
-                    layout,
-                    set: None,
-                    binding: update.binding,
-                    element: update.element,
-                };
-                let (sources, span) = rules::check_copy(source, target, count, |cell| {
-                    self.batch.cell(self.bindery, &set.inner, cell)
-                })?;
-                for ((binding, element), cell) in span.elements().zip(sources.cells) {
-                    // Another thread may be changing a mutable source.
-                    let cell =
-                        binding.adopt(element, self.batch.cell(self.bindery, &set.inner, cell));
-                    self.put(
-                        binding,
-                        element,
-                        cell.unwrap_or_else(|| binding.initial(element)),
-                    );
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Copies `set`, which has this layout, and adds the offsets to its dynamic ranges.
-    fn fold_offsets(&mut self, set: &SetInner, offsets: &[u32]) -> Result<()> {
-        let (bindery, layout) = (self.bindery, self.layout);
-        let mut offsets = offsets.iter().map(|&offset| u64::from(offset));
-        self.staging.complete = true;
-        for (binding, element) in layout.elements(layout.cells) {
-            let (index, ty) = (binding.first + element, binding.ty.placed());
-            let cell = if index < set.len() {
-                self.batch.cell(bindery, set, index)
-            } else {
-                binding.initial(element)
-            };
-            if !binding.ty.is_dynamic() {
-                self.put(binding, element, cell);
-                continue;
-            }
-            let (extra, rules) = (offsets.next().unwrap_or(0), bindery.buffer_rules(ty));
-            let refuse = |error: Error, id| Err(error.breaking(id).at(binding.number, element));
-            if extra & rules.misaligned != 0 {
-                let rule = ErrorKind::InvalidCall(
-                    "the dynamic offset is not a multiple of the device's minimum alignment",
-                );
-                return refuse(
-                    rule.into(),
-                    match ty {
-                        Type::Uniform => "VUID-vkCmdBindDescriptorSets-pDynamicOffsets-01971",
-                        _ => "VUID-vkCmdBindDescriptorSets-pDynamicOffsets-01972",
-                    },
-                );
-            }
-            if !cell.main.is_counted() {
-                self.put(binding, element, bindery.placeholders.null(ty, false));
-                continue;
-            }
-            // SAFETY: a counted record in a dynamic binding is this structure, and the frame keeps it.
-            let base = unsafe {
-                bindery
-                    .records
-                    .bytes(cell.main)
-                    .cast::<DynamicRange>()
-                    .read_unaligned()
-            };
-            let range = base.buffer.range(base.offset + extra, base.size);
-            if !rules.allow(range) {
-                return refuse(
-                    rules.explain(range),
-                    "VUID-vkCmdBindDescriptorSets-pDescriptorSets-01979",
-                );
-            }
-            self.put_source(binding, element, ty, Source::Buffer(range), RecordId::NONE)?;
-        }
-        Ok(())
-    }
-}
 
 /// The common cases of [`Builder::push_all`], straight from the layout's copy plan. Returns `false`
 /// for anything else, valid or not.
@@ -198,7 +32,7 @@ impl Assembly<'_> {
 #[inline(always)]
 unsafe fn write_step(
     bindery: &Bindery,
-    placer: &impl Placer,
+    format: &impl Format,
     step: &Step,
     descriptor: &Descriptor<'_>,
     staging: *mut u8,
@@ -222,7 +56,7 @@ unsafe fn write_step(
     // SAFETY: the element has this type, for which the range has just been checked.
     step.ty == ty
         && bindery.buffer_rules(ty).allow(range)
-        && unsafe { placer.encode(ty, Source::Buffer(range), to) }.is_ok()
+        && unsafe { format.encode(ty, Source::Buffer(range), to) }.is_ok()
 }
 
 /// The layout of set `number`, if it is per-draw.
@@ -248,7 +82,12 @@ impl Builder<'_> {
     #[inline]
     pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let bindery = self.bindery;
-        if dispatch!(&bindery.driver, placer => self.try_push_all(placer, number, descriptors)) {
+        if dispatch!(&bindery.driver, |placer, format| self.try_push_all(
+            placer,
+            format,
+            number,
+            descriptors
+        )) {
             return Ok(());
         }
         self.push_all_in_general(number, descriptors)
@@ -259,6 +98,7 @@ impl Builder<'_> {
     fn try_push_all(
         &mut self,
         placer: &impl Placer,
+        format: &impl Format,
         number: u32,
         descriptors: &[Descriptor<'_>],
     ) -> bool {
@@ -269,7 +109,7 @@ impl Builder<'_> {
             stats,
             ..
         } = &mut **self.work;
-        let Some(pipeline) = bindings.in_use() else {
+        let Some(pipeline) = bindings.current else {
             return false;
         };
         let Some(layout) = pipeline.sets.get(number as usize).map(|layout| &*layout.0) else {
@@ -290,7 +130,7 @@ impl Builder<'_> {
         let bytes = staging.as_mut_ptr();
         for (step, descriptor) in steps.iter().zip(descriptors) {
             // SAFETY: `use_layout` has checked the layout's owner and fitted the staging.
-            if !unsafe { write_step(self.bindery, placer, step, descriptor, bytes) } {
+            if !unsafe { write_step(self.bindery, format, step, descriptor, bytes) } {
                 return false;
             }
         }
@@ -469,7 +309,9 @@ impl Builder<'_> {
 
     fn make_room(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) -> Result<()> {
         let (driver, stream) = (&self.bindery.driver, &mut self.work.stream);
-        if driver.has_room(stream, pipeline, number, layout) || driver.refill(stream, layout)? {
+        if driver.placer().has_room(stream, pipeline, number, layout)
+            || driver.placer().refill(stream, layout)?
+        {
             return Ok(());
         }
         self.roll_over(layout, layout.cells)
@@ -486,7 +328,7 @@ impl Builder<'_> {
         } = &mut **self.work;
         // SAFETY: a layout is in use, so the stream is open and recording, and there is room.
         unsafe {
-            self.bindery.driver.commit(
+            self.bindery.driver.placer().commit(
                 stream,
                 pipeline,
                 number,

@@ -132,7 +132,7 @@ impl Bindery {
                 let placed = placements
                     .iter()
                     .filter(|placement| placement.location.home != 0);
-                placed.for_each(|placement| self.driver.free(&placement.location));
+                placed.for_each(|placement| self.driver.placer().free(&placement.location));
             }
             self.release(records, &mut retired.released);
         }

@@ -35,7 +35,7 @@ impl Bindery {
     ) -> Result<()> {
         let layout = &*self.heap_layout().0;
         let Some(last) = layout.variable().filter(|_| layout.role == Role::Table) else {
-            return self.driver.begin_frame(slot, None).map(drop);
+            return self.driver.placer().begin_frame(slot, None).map(drop);
         };
         let mut lens = self.limits().capacities.map(array_len);
         lens[HandleKind::SampledImage as usize] = array_len(images);
@@ -53,6 +53,7 @@ impl Bindery {
         };
         if self
             .driver
+            .placer()
             .begin_frame(slot, Some((layout, last.first + array_len(images))))?
         {
             renew();
@@ -86,7 +87,7 @@ impl Bindery {
         if let Some(checks) = checks {
             checks.write_live(self, slot, &mut table.stale);
         }
-        self.driver.tables(slot, &mut |&location, guest| {
+        self.driver.placer().tables(slot, &mut |&location, guest| {
             // SAFETY: the table is the open frame's, its arrays have these lengths, and only the
             // holder of the timeline writes to it.
             let mut writer = unsafe { Writer::new(&self.gpu, location, &mut stream.list, stats) };

@@ -70,11 +70,31 @@ impl Bindery {
         self.settle(timeline, &mut shards, 0);
         timeline.file_settled();
 
-        let (slot, images) = (self.slot_of(number), self.array(HandleKind::SampledImage));
+        timeline.last_serial += 1;
+        let serial = timeline.last_serial;
+        self.open.store(serial, Relaxed);
         let cached = shards
             .iter()
             .map(|shard| shard.handles[HandleKind::SampledImage as usize].len())
             .sum();
+        // Other threads go on while tables are allocated. With the frame open, the heap holds still.
+        drop(shards);
+
+        self.prepare_frame(timeline, self.slot_of(number), cached)
+            .inspect_err(|_| {
+                let _shards = self.shards.all();
+                self.open.store(0, Relaxed);
+            })?;
+        Ok(Frame {
+            bindery: self,
+            number,
+            serial,
+        })
+    }
+
+    /// Grows the heap if it is crowded, and readies the frame's table. Threads have `cached` free slots.
+    fn prepare_frame(&self, timeline: &mut Timeline, slot: usize, cached: usize) -> Result<()> {
+        let images = self.array(HandleKind::SampledImage);
         let (needed, wanted) = (images.capacity(), images.capacity_for_next_frame(cached));
         match self.prepare_table(timeline, slot, wanted) {
             Ok(()) => images.grow_to(wanted),
@@ -84,16 +104,10 @@ impl Bindery {
             }
             Err(error) => return Err(error),
         }
-        if self.driver.reads_at_bind() {
+        if self.driver.placer().reads_at_bind() {
             self.write_tables(timeline, slot);
         }
-        timeline.last_serial += 1;
-        self.open.store(timeline.last_serial, Relaxed);
-        Ok(Frame {
-            bindery: self,
-            number,
-            serial: timeline.last_serial,
-        })
+        Ok(())
     }
 
     /// Finishes the open frame, or, if it is not to be `submitted`, abandons it.
@@ -110,7 +124,7 @@ impl Bindery {
         self.open.store(0, Relaxed);
         drop(shards);
 
-        let flushed = self.driver.end_frame(slot).and(
+        let flushed = self.driver.placer().end_frame(slot).and(
             timeline
                 .checks
                 .as_ref()
@@ -118,7 +132,7 @@ impl Bindery {
         );
         timeline.most_transient_bytes = timeline
             .most_transient_bytes
-            .max(self.driver.transient_bytes());
+            .max(self.driver.placer().transient_bytes());
         timeline.finished += u64::from(submitted && flushed.is_ok());
         timeline.file_settled();
         flushed.map(|()| {
@@ -142,7 +156,7 @@ impl Bindery {
             return;
         }
         stream.slot = slot;
-        self.driver.open(stream);
+        self.driver.placer().open(stream);
         for set in late_sets {
             let state = &mut *lock(&set.state);
             state.enter_frame(serial);

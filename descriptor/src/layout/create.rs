@@ -80,7 +80,7 @@ impl Bindery {
         if data.role == Role::Engine(SetUsage::HostOnly) {
             return Ok(());
         }
-        self.driver.plan_set(data, objects)?;
+        self.driver.format().plan_set(data, objects)?;
         if data.is_staged() && data.dynamic_cells == 0 {
             data.blank = self.blank_staging(data);
         }

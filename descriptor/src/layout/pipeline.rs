@@ -152,6 +152,7 @@ impl Bindery {
         let mut objects = Objects::default();
         data.plan = self
             .driver
+            .format()
             .plan_pipeline(&data, &self.probe, &mut objects)?;
         layouts.objects.append(objects);
         Ok(layouts
@@ -189,7 +190,7 @@ impl Bindery {
                 return Err(Error::limit(name, limit.into(), requested));
             }
         }
-        if push_bytes % 4 != 0 || push_bytes > 0 && push_stages.is_empty() {
+        if !push_bytes.is_multiple_of(4) || push_bytes > 0 && push_stages.is_empty() {
             let rule = "push constants need a stage, and a size that is a multiple of 4";
             return Err(ErrorKind::InvalidLayout(rule).into());
         }

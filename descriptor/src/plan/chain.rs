@@ -196,10 +196,9 @@ impl Drop for Chain {
 /// # Safety
 /// Unless `count` is zero, `first` points to that many values that outlive `'a`.
 pub(crate) unsafe fn raw_slice<'a, T>(first: *const T, count: u32) -> &'a [T] {
-    // SAFETY: by the caller's promise.
     if count == 0 {
-        &[]
-    } else {
-        unsafe { slice::from_raw_parts(first, count as usize) }
+        return &[];
     }
+    // SAFETY: by the caller's promise.
+    unsafe { slice::from_raw_parts(first, count as usize) }
 }

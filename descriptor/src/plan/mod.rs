@@ -112,7 +112,6 @@ impl Plan {
     ///
     /// # Safety
     /// `info` is a valid create-info whose chain is writable, as ash's `push_next` leaves it.
-    #[must_use]
     pub unsafe fn enable<'a>(
         &'a mut self,
         info: vk::DeviceCreateInfo<'a>,

@@ -84,8 +84,8 @@ impl Link {
     pub(crate) unsafe fn chain(first: *const std::ffi::c_void) -> impl Iterator<Item = Self> {
         let link =
             |next: *mut vk::BaseOutStructure<'static>| (!next.is_null()).then_some(Self(next));
-        // SAFETY: each link is a valid structure, by the caller's promise.
         std::iter::successors(link(first.cast_mut().cast()), move |at| {
+            // SAFETY: each link is a valid structure, by the caller's promise.
             link(unsafe { (*at.0).p_next })
         })
     }

@@ -99,7 +99,7 @@ fn check_binding(choice: &Choice, probe: &Probe, binding: &Binding, ty: Type) ->
     }
     if ty == Type::Inline {
         require(
-            binding.count % 4 == 0,
+            binding.count.is_multiple_of(4),
             "the size of an inline block must be a multiple of 4",
         )?;
         let limit = probe.inline.max_inline_uniform_block_size;

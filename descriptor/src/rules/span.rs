@@ -61,7 +61,7 @@ impl<'l> Span<'l> {
                 ids.unaligned_start,
             );
         }
-        if count % unit != 0 {
+        if !count.is_multiple_of(unit) {
             return invalid(
                 "the size of an inline update must be a multiple of 4",
                 ids.unaligned_count,

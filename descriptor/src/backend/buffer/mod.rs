@@ -3,21 +3,25 @@
 //! A page is one buffer with both usages. Where samplers must lie near the start of the buffer, sets
 //! that hold any go in a zone before the table; elsewhere that zone is empty.
 
+mod limits;
+
 use std::{mem::MaybeUninit, ptr, sync::Arc};
 
 use ash::vk::{self, Handle as _};
 
+pub(super) use self::limits::needs;
+use self::limits::{SAMPLER_RANGE, page_limit, size_of_type};
 use super::{
-    Half, MAX_DESCRIPTOR, Needs, PipelinePlan, Place, SetPlan, Spot, copy,
-    mapped::{Extension, MAX_PAGE, Table},
+    Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, copy,
+    mapped::{Extension, Table},
     page::{Footprint, Memory},
     vk_layout,
 };
 use crate::{
-    Config, Error, ErrorKind, MemoryUsage, Plan, Result, Sampler,
+    Error, ErrorKind, MemoryUsage, Plan, Result, Sampler,
     gpu::{Gpu, Objects, Owned, OwnedBuffer},
     layout::{BindingData, PipelineData, Role, SetData},
-    plan::{self, Bound, Feature, Probe},
+    plan::Probe,
     resource::{LAYOUTS, Source},
     rules,
     ty::{TYPES, Type},
@@ -27,88 +31,6 @@ const USAGE: vk::BufferUsageFlags = vk::BufferUsageFlags::from_raw(
     vk::BufferUsageFlags::RESOURCE_DESCRIPTOR_BUFFER_EXT.as_raw()
         | vk::BufferUsageFlags::SAMPLER_DESCRIPTOR_BUFFER_EXT.as_raw(),
 );
-const SAMPLER_RANGE: &str = "maxSamplerDescriptorBufferRange";
-
-fn size_of_type(probe: &Probe, ty: Type, robust: bool) -> u32 {
-    let sizes = &probe.buffer;
-    let pick = |plain, robust_size| if robust { robust_size } else { plain };
-    (match ty.placed() {
-        Type::Sampler => sizes.sampler_descriptor_size,
-        Type::Combined => sizes.combined_image_sampler_descriptor_size,
-        Type::SampledImage | Type::WeightImage | Type::BlockMatchImage => {
-            sizes.sampled_image_descriptor_size
-        }
-        Type::StorageImage => sizes.storage_image_descriptor_size,
-        Type::InputAttachment => sizes.input_attachment_descriptor_size,
-        Type::UniformTexel => pick(
-            sizes.uniform_texel_buffer_descriptor_size,
-            sizes.robust_uniform_texel_buffer_descriptor_size,
-        ),
-        Type::StorageTexel => pick(
-            sizes.storage_texel_buffer_descriptor_size,
-            sizes.robust_storage_texel_buffer_descriptor_size,
-        ),
-        Type::Uniform => pick(
-            sizes.uniform_buffer_descriptor_size,
-            sizes.robust_uniform_buffer_descriptor_size,
-        ),
-        Type::Storage => pick(
-            sizes.storage_buffer_descriptor_size,
-            sizes.robust_storage_buffer_descriptor_size,
-        ),
-        Type::StructureKhr | Type::StructureNv => sizes.acceleration_structure_descriptor_size,
-        _ => 4,
-    }) as u32
-}
-
-/// The most bytes in one page, and the limit that says so.
-fn page_limit(probe: &Probe, config: &Config) -> (u64, &'static str) {
-    let limits = &probe.buffer;
-    // Each frame has a page, and one more exists while a page is being replaced.
-    let pages = u64::from(config.frames_in_flight) + 1;
-    let candidates = [
-        (
-            limits.max_resource_descriptor_buffer_range,
-            "maxResourceDescriptorBufferRange",
-        ),
-        (
-            limits.descriptor_buffer_address_space_size / pages,
-            "descriptorBufferAddressSpaceSize",
-        ),
-        (
-            limits.resource_descriptor_buffer_address_space_size / pages,
-            "resourceDescriptorBufferAddressSpaceSize",
-        ),
-        (
-            limits.sampler_descriptor_buffer_address_space_size / pages,
-            "samplerDescriptorBufferAddressSpaceSize",
-        ),
-    ];
-    candidates
-        .into_iter()
-        .fold((MAX_PAGE, "the size of a descriptor buffer"), Ord::min)
-}
-
-pub(super) fn needs(probe: &Probe, config: &Config) -> Needs {
-    // Whether the device will be robust is not known yet.
-    let size = |ty| u64::from(size_of_type(probe, ty, true).max(size_of_type(probe, ty, false)));
-    let (page, page_name) = page_limit(probe, config);
-    let sampler_range = probe.buffer.max_sampler_descriptor_buffer_range;
-    let mut bounds = plan::count_bounds(probe, false);
-    bounds.push(Bound::new(page_name, page - (page / 4).min(16 << 20), size));
-    bounds.push(Bound::new(SAMPLER_RANGE, sampler_range / 2, |ty| {
-        if ty == Type::Sampler { size(ty) } else { 0 }
-    }));
-    Needs {
-        features: &[Feature::Buffer, Feature::Address],
-        indexing: true,
-        native_mutable: false,
-        subsampled: true,
-        bounds,
-        max_bound_sets: probe.limits.max_bound_descriptor_sets,
-        max_push_constant_bytes: probe.limits.max_push_constants_size,
-    }
-}
 
 pub(crate) struct Buffer {
     device: vk::Device,
@@ -216,9 +138,7 @@ impl Buffer {
     }
 }
 
-impl Extension for Buffer {
-    const SPLIT: bool = false;
-
+impl Format for Buffer {
     fn sizes(&self) -> [u32; TYPES] {
         // The image of a combined descriptor has no bytes of its own.
         std::array::from_fn(|ty| {
@@ -423,6 +343,10 @@ impl Extension for Buffer {
             )
         }
     }
+}
+
+impl Extension for Buffer {
+    const SPLIT: bool = false;
 
     fn footprint(&self, set: &SetData, cells: u32) -> Footprint {
         let mut footprint = set.plan.footprint;
