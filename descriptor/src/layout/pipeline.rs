@@ -5,7 +5,9 @@ use std::{ffi::c_void, fmt, sync::Arc};
 use ash::vk;
 
 use super::{Role, SetLayout, SetUsage};
-use crate::{Bindery, Error, ErrorKind, Result, backend::PipelinePlan, gpu::Objects, sync::lock};
+use crate::{
+    Bindery, Error, ErrorKind, Result, backend::PipelinePlan, gpu::Objects, rules, sync::lock,
+};
 
 /// The kind of pipeline that a layout is for. Each has its own bound sets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -208,6 +210,7 @@ impl Bindery {
             };
             return Err(Error::from(problem).in_set(number));
         }
+        rules::check_inline_total(&self.probe, sets)?;
         Ok(heap_set)
     }
 }

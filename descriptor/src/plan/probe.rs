@@ -24,6 +24,8 @@ pub(crate) struct Probe {
     pub(crate) min_subgroup_size: u32,
     pub(crate) max_push_descriptors: u32,
     pub(crate) max_nv_structures: u32,
+    /// Before Vulkan 1.3 there is no such limit.
+    pub(crate) max_inline_bytes: Option<u32>,
     pub(crate) subsampled_size: usize,
     pub(crate) features: Features,
     pub(crate) limits: vk::PhysicalDeviceLimits,
@@ -69,6 +71,7 @@ impl Probe {
             min_subgroup_size: 0,
             max_push_descriptors: 0,
             max_nv_structures: 0,
+            max_inline_bytes: None,
             subsampled_size: 0,
             features: Features::default(),
             limits: properties.limits,
@@ -95,13 +98,16 @@ impl Probe {
 
     unsafe fn query_properties(&mut self, instance: &ash::Instance, physical: vk::PhysicalDevice) {
         let mut driver = vk::PhysicalDeviceDriverProperties::default();
+        let mut core_1_3 = vk::PhysicalDeviceVulkan13Properties::default();
         let mut subgroups = vk::PhysicalDeviceSubgroupSizeControlProperties::default();
         let mut push = vk::PhysicalDevicePushDescriptorPropertiesKHR::default();
         let mut density = vk::PhysicalDeviceDescriptorBufferDensityMapPropertiesEXT::default();
         let mut nv_rays = vk::PhysicalDeviceRayTracingPropertiesNV::default();
         let has = |version: u32, name: &CStr| self.api_version >= version || self.advertises(name);
+        let has_1_3 = self.api_version >= vk::API_VERSION_1_3;
         let buffers = self.knows(Feature::Buffer);
-        let wanted: [(bool, *mut vk::BaseOutStructure<'_>); 10] = [
+        let wanted: [(bool, *mut vk::BaseOutStructure<'_>); 11] = [
+            (has_1_3, (&raw mut core_1_3).cast()),
             (self.knows(Feature::NvStructure), (&raw mut nv_rays).cast()),
             (
                 has(vk::API_VERSION_1_2, c"VK_KHR_driver_properties"),
@@ -144,6 +150,8 @@ impl Probe {
         self.min_subgroup_size = subgroups.min_subgroup_size;
         self.max_push_descriptors = push.max_push_descriptors;
         self.max_nv_structures = nv_rays.max_descriptor_set_acceleration_structures;
+        self.max_inline_bytes =
+            Some(core_1_3.max_inline_uniform_total_size).filter(|&bytes| bytes > 0);
         self.subsampled_size = density.combined_image_sampler_density_map_descriptor_size;
     }
 

@@ -3,7 +3,7 @@
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
 use crate::{
-    Binding, Error, ErrorKind, Result,
+    Binding, Error, ErrorKind, Result, SetLayout,
     layout::SetData,
     plan::{Choice, Feature, Probe, count_limits},
     ty::Type,
@@ -216,4 +216,21 @@ pub(crate) fn check_counts<'a>(
         }
     }
     Ok(())
+}
+
+/// Checks the inline blocks of a pipeline layout against the device's total.
+pub(crate) fn check_inline_total(probe: &Probe, sets: &[&SetLayout]) -> Result<()> {
+    let blocks = sets
+        .iter()
+        .flat_map(|set| &set.0.bindings)
+        .filter(|binding| binding.ty == Type::Inline);
+    let bytes: u64 = blocks
+        .map(|block| u64::from(block.count * block.unit()))
+        .sum();
+    match probe.max_inline_bytes.map(u64::from) {
+        Some(limit) if bytes > limit => {
+            Err(Error::limit("maxInlineUniformTotalSize", limit, bytes))
+        }
+        _ => Ok(()),
+    }
 }

@@ -232,11 +232,12 @@ impl Slots {
     pub(crate) fn capacity_for_next_frame(&self, cached: usize) -> u32 {
         let supply = lock(&self.supply);
         let crowded = supply.free() + (cached as u32) < supply.capacity.div_ceil(4);
-        supply.wanted.max(if crowded {
+        let capacity = if crowded {
             self.doubled(supply.capacity)
         } else {
             supply.capacity
-        })
+        };
+        capacity.max(supply.wanted)
     }
 
     pub(crate) fn grow_to(&self, capacity: u32) {
