@@ -50,3 +50,11 @@ pub use self::{
     set::Set,
     update::{Descriptor, Update},
 };
+
+// What may cross threads is part of the API.
+const _: () = {
+    const fn shared<T: Send + Sync>() {}
+    const fn sent<T: Send>() {}
+    shared::<(Plan, Bindery, Frame<'_>, Set, SetLayout, PipelineLayout, Error, Update<'_>)>();
+    sent::<Builder<'_>>();
+};

@@ -133,7 +133,7 @@ impl<T: Destroy> Drop for Owned<T> {
     }
 }
 
-pub(crate) trait Destroy: Handle + Copy + Send + 'static {
+pub(crate) trait Destroy: Handle + Copy + Send + Sync + 'static {
     /// # Safety
     /// The object is alive, belongs to `device`, and is not in use.
     unsafe fn destroy(self, device: &ash::Device);
@@ -164,7 +164,7 @@ destroy! {
 
 /// Objects of any type that are destroyed together.
 #[derive(Default)]
-pub(crate) struct Objects(Vec<Box<dyn Send>>);
+pub(crate) struct Objects(Vec<Box<dyn Send + Sync>>);
 
 impl Objects {
     pub(crate) fn keep<T: Destroy>(&mut self, object: Owned<T>) -> T {
