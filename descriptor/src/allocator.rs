@@ -42,7 +42,7 @@ pub struct MemoryRequest<'a> {
     pub linear: bool,
 }
 
-/// Who reads and writes an allocation.
+/// Who reads and writes an allocation. There will be no more cases, since allocators must serve all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MemoryUsage {
     /// Only the device.

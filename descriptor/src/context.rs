@@ -75,8 +75,9 @@ impl Bindery {
     /// - `device` was created from the create-info that [`Plan::enable`] returned or that
     ///   [`Plan::adopt`] was given. It and its instance outlive the result.
     /// - `allocator` allocates on that device, as [`Allocator`] describes.
-    /// - `setup` is recording, outside a render pass, for a graphics or compute queue. It executes
-    ///   before any frame does, and not after the result is dropped.
+    /// - `setup` is recording, outside a render pass, for a graphics or compute queue. Those commands
+    ///   execute before any frame's, which may follow them in the same command buffer, and not after
+    ///   the result is dropped.
     /// - When the result is dropped, the GPU has finished with all its frames.
     pub unsafe fn new(
         plan: &Plan,
@@ -148,6 +149,11 @@ impl Bindery {
     /// The plan's limits.
     pub fn limits(&self) -> &Limits {
         &self.choice.limits
+    }
+
+    /// The plan's [buffer usage](Plan::buffer_usage).
+    pub fn buffer_usage(&self) -> vk::BufferUsageFlags {
+        self.gpu.buffer_usage
     }
 
     /// The heap's set layout, for [`pipeline_layout`](Self::pipeline_layout).

@@ -144,6 +144,12 @@ impl RawHandle {
         HandleKind::ALL.iter().copied().find(|kind| kind.owns(self))
     }
 
+    /// The typed handle, if this is one of kind `K`.
+    #[inline]
+    pub fn typed<K: Kind>(self) -> Option<Handle<K>> {
+        K::KIND.owns(self).then_some(Handle(self, PhantomData))
+    }
+
     /// The slot's position in its array. Slot 0 is the placeholder's.
     #[inline]
     pub fn index(self) -> u32 {

@@ -123,7 +123,7 @@ impl Bindery {
 
     /// Puts another resource behind a handle. Frames that are already finished keep the old one.
     ///
-    /// A shared sampler slot changes for all who share it.
+    /// A sampler slot can change only while no other insert shares it, and none does afterwards.
     #[inline]
     pub fn replace<K: Kind>(&self, handle: Handle<K>, resource: K::Resource<'_>) -> Result<()> {
         let (kind, source) = (K::KIND, resource.into().0);
@@ -150,6 +150,23 @@ impl Bindery {
         Ok(())
     }
 
+    /// Checks that the slot of a handle may get another record.
+    #[inline]
+    pub(crate) fn check_target<K: Kind>(&self, handle: Handle<K>) -> Result<()> {
+        let record = self
+            .array(K::KIND)
+            .get(handle.into())
+            .ok_or_else(|| stale(handle))?;
+        if K::KIND == HandleKind::Sampler
+            && !lock(&self.samplers).claim(handle.into(), self.records.key(record))
+        {
+            return Err(
+                ErrorKind::InvalidCall("the sampler's slot is shared, so it can't change").into(),
+            );
+        }
+        Ok(())
+    }
+
     #[inline]
     fn overwrite<K: Kind>(
         &self,
@@ -157,6 +174,7 @@ impl Bindery {
         handle: Handle<K>,
         record: RecordId,
     ) -> Result<()> {
+        self.check_target(handle)?;
         let old = self
             .array(K::KIND)
             .replace(handle.into(), record)

@@ -35,13 +35,15 @@ mod ty;
 mod update;
 
 pub use ash;
+#[cfg(feature = "gpu-allocator")]
+pub use gpu_allocator;
 
 pub use self::{
     allocator::{Allocator, Memory, MemoryRequest, MemoryUsage},
     checks::{Fault, FaultCause},
     context::Bindery,
     error::{Error, ErrorKind, Result},
-    frame::{Builder, Frame, Released, ResourceKind, Retired},
+    frame::{Builder, Frame, PushConstants, Released, ResourceKind, Retired},
     handle::{Handle, HandleKind, Kind, RawHandle, kind},
     layout::{BindPoint, Binding, PipelineInfo, PipelineLayout, SetLayout, SetUsage},
     plan::{Backend, Capabilities, Capacities, Config, Limits, Plan, Rejection},
@@ -55,6 +57,15 @@ pub use self::{
 const _: () = {
     const fn shared<T: Send + Sync>() {}
     const fn sent<T: Send>() {}
-    shared::<(Plan, Bindery, Frame<'_>, Set, SetLayout, PipelineLayout, Error, Update<'_>)>();
+    shared::<(
+        Plan,
+        Bindery,
+        Frame<'_>,
+        Set,
+        SetLayout,
+        PipelineLayout,
+        Error,
+        Update<'_>,
+    )>();
     sent::<Builder<'_>>();
 };

@@ -17,6 +17,26 @@ use crate::{
     sync::lock,
 };
 
+/// Plain data: a [`bytemuck::NoUninit`] value, or a slice of them.
+pub trait PushConstants {
+    /// The bytes to record.
+    fn bytes(&self) -> &[u8];
+}
+
+impl<T: bytemuck::NoUninit> PushConstants for T {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        bytemuck::bytes_of(self)
+    }
+}
+
+impl<T: bytemuck::NoUninit> PushConstants for [T] {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        bytemuck::cast_slice(self)
+    }
+}
+
 impl Builder<'_> {
     /// Selects the layout, and so the bind point, for the calls that follow, and binds the heap if the
     /// layout has it. Call it along with `vkCmdBindPipeline`; a repeat costs nothing.
@@ -114,14 +134,12 @@ impl Builder<'_> {
     /// Records push constants, for all the stages of the layout in use. `offset` and the size of
     /// `data` are multiples of 4.
     #[inline]
-    pub fn push_constants<T: bytemuck::NoUninit>(&mut self, offset: u32, data: &T) -> Result<()> {
-        self.push_constant_bytes(offset, bytemuck::bytes_of(data))
-    }
-
-    /// Like [`push_constants`](Self::push_constants), for data whose size is not known until run time.
-    #[inline]
-    pub fn push_constant_bytes(&mut self, offset: u32, bytes: &[u8]) -> Result<()> {
-        let pipeline = self.work.bindings.current()?;
+    pub fn push_constants<T: PushConstants + ?Sized>(
+        &mut self,
+        offset: u32,
+        data: &T,
+    ) -> Result<()> {
+        let (pipeline, bytes) = (self.work.bindings.current()?, data.bytes());
         let end = u64::from(offset) + bytes.len() as u64;
         if bytes.is_empty() || !(u64::from(offset) | end).is_multiple_of(4) {
             let rule = "the offset and the size of push constants must be multiples of 4, and the size not zero";

@@ -63,11 +63,8 @@ impl<'f> Builder<'f> {
     #[inline]
     pub fn replace<K: Kind>(&mut self, handle: Handle<K>, resource: K::Resource<'_>) -> Result<()> {
         let (bindery, work, source) = (self.bindery, &mut **self.work, resource.into().0);
-        bindery
-            .array(K::KIND)
-            .get(handle.into())
-            .ok_or_else(|| stale(handle))?;
         bindery.check_resource(K::KIND.ty(), source)?;
+        bindery.check_target(handle)?;
         let record = bindery.register(&mut work.records, K::KIND.ty(), source)?;
         work.batch.replace(K::KIND, handle.index(), record);
         work.stats.writes += 1;
@@ -77,12 +74,11 @@ impl<'f> Builder<'f> {
     /// Like [`Bindery::copy`], but batched: `source` is read when the copy is applied.
     #[inline]
     pub fn copy<K: Kind>(&mut self, source: Handle<K>, target: Handle<K>) -> Result<()> {
-        for handle in [source, target] {
-            self.bindery
-                .array(K::KIND)
-                .get(handle.into())
-                .ok_or_else(|| stale(handle))?;
-        }
+        self.bindery
+            .array(K::KIND)
+            .get(source.into())
+            .ok_or_else(|| stale(source))?;
+        self.bindery.check_target(target)?;
         self.work
             .batch
             .copy(K::KIND, source.index(), target.index());

@@ -14,6 +14,7 @@ mod timeline;
 use std::{fmt, mem};
 
 pub use self::{
+    bind::PushConstants,
     builder::Builder,
     retire::{Released, ResourceKind, Retired},
 };

@@ -196,6 +196,7 @@ impl Bindery {
             let rule = "push constants need a stage, and a size that is a multiple of 4";
             return Err(ErrorKind::InvalidLayout(rule).into());
         }
+        rules::check_stages(push_stages)?;
         let mut heap_set = None;
         for (number, set) in (0..).zip(sets) {
             let problem = match set.0.role {

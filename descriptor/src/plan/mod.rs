@@ -66,7 +66,8 @@ impl Plan {
     /// [`enable`](Self::enable). `api_version` is the one in the instance's `VkApplicationInfo`.
     ///
     /// # Safety
-    /// `physical` belongs to `instance`, which is alive and was created with `api_version`.
+    /// `physical` belongs to `instance`, which is alive and was created with `api_version`, and, if
+    /// [`Config::debug_names`] is set, with `VK_EXT_debug_utils`.
     pub unsafe fn new(
         instance: &ash::Instance,
         physical: vk::PhysicalDevice,

@@ -37,6 +37,7 @@ pub(crate) fn check_layout(choice: &Choice, probe: &Probe, bindings: &[Binding])
                 next.is_none_or(|next| next.number != binding.number),
                 "two bindings have the same number",
             )?;
+            check_stages(binding.stages)?;
             let ty = known(choice, binding.ty)?;
             require(
                 !(late && ty.is_dynamic()),
@@ -233,4 +234,14 @@ pub(crate) fn check_inline_total(probe: &Probe, sets: &[&SetLayout]) -> Result<(
         }
         _ => Ok(()),
     }
+}
+
+/// Refuses bits that name no shader stage.
+pub(crate) fn check_stages(stages: vk::ShaderStageFlags) -> Result<()> {
+    /// Graphics, compute, task, mesh and ray tracing, and the two HUAWEI stages.
+    const KNOWN: u32 = 0x8_7fff;
+    require(
+        stages == vk::ShaderStageFlags::ALL || stages.as_raw() & !KNOWN == 0,
+        "unknown shader stage",
+    )
 }

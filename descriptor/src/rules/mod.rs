@@ -24,7 +24,7 @@ mod write;
 
 pub(crate) use self::{
     copy::{Side, check_copy},
-    layout::{check_counts, check_inline_total, check_layout},
+    layout::{check_counts, check_inline_total, check_layout, check_stages},
     resource::{BufferRules, image_problem},
     span::Span,
     write::{Value, check_bytes, check_span},

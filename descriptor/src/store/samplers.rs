@@ -99,6 +99,20 @@ impl Samplers {
             .and_modify(|shared| shared.slot = slot);
     }
 
+    /// Keeps later inserts from sharing a slot that holds sampler `id`. Returns `false`, and does
+    /// nothing, if it is shared already.
+    pub(crate) fn claim(&mut self, handle: RawHandle, id: u64) -> bool {
+        let alone = !self.sharers.contains_key(&handle);
+        if let Some(shared) = self
+            .shared
+            .get_mut(&id)
+            .filter(|shared| alone && shared.slot == handle)
+        {
+            shared.slot = RawHandle::default();
+        }
+        alone
+    }
+
     /// Counts one removal of a handle. Returns whether others still share it.
     pub(crate) fn unshare(&mut self, handle: RawHandle) -> bool {
         let Entry::Occupied(mut entry) = self.sharers.entry(handle) else {
