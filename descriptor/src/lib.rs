@@ -22,6 +22,8 @@ mod gpu;
 mod handle;
 mod heap;
 mod layout;
+#[cfg(all(test, loom))]
+mod loom_tests;
 mod placeholder;
 mod plan;
 mod report;

@@ -5,10 +5,7 @@
 
 use std::{
     fmt,
-    sync::{
-        Arc, Weak,
-        atomic::{AtomicU64, Ordering::*},
-    },
+    sync::{Arc, Weak},
 };
 
 use crate::{
@@ -18,7 +15,7 @@ use crate::{
     heap::Shard,
     layout::{BindingData, Role},
     store::{Cell, DirtySet, Ledger},
-    sync::{Mutex, lock},
+    sync::{AtomicU64, Mutex, Ordering::*, lock},
 };
 
 /// A descriptor set that lasts across frames.
@@ -118,6 +115,20 @@ impl SetState {
 }
 
 impl SetInner {
+    pub(crate) fn new(layout: SetLayout, cells: Box<[AtomicU64]>, frames: usize) -> Self {
+        Self {
+            id: unique_id(),
+            layout,
+            cells,
+            bound: AtomicU64::new(0),
+            ready: (0..frames).map(|_| Ready::default()).collect(),
+            state: Mutex::new(SetState {
+                placements: (0..frames).map(|_| Placement::default()).collect(),
+                ..SetState::default()
+            }),
+        }
+    }
+
     pub(crate) fn len(&self) -> u32 {
         self.cells.len() as u32
     }
@@ -244,19 +255,8 @@ impl Bindery {
                 .for_each(|record| journal.gain(record));
             AtomicU64::new(cell.to_bits())
         };
-        let frames = 0..self.frames_in_flight;
-        let placements = frames.clone().map(|_| Placement::default()).collect();
-        let inner = SetInner {
-            id: unique_id(),
-            layout: layout.clone(),
-            cells: data.elements(cells).map(initial).collect(),
-            bound: AtomicU64::new(0),
-            ready: frames.map(|_| Ready::default()).collect(),
-            state: Mutex::new(SetState {
-                placements,
-                ..SetState::default()
-            }),
-        };
+        let cells = data.elements(cells).map(initial).collect();
+        let inner = SetInner::new(layout.clone(), cells, self.frames_in_flight);
         Ok(Set {
             inner: Arc::new(inner),
             dropped: Arc::downgrade(&self.dropped_sets),
