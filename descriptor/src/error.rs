@@ -98,6 +98,10 @@ pub enum ErrorKind {
     InvalidUpdate(&'static str),
     /// The call is out of place, or an argument is not valid. Holds the rule.
     InvalidCall(&'static str),
+    /// Reflection can't read the SPIR-V. Holds the reason.
+    InvalidShader(String),
+    /// Reflection found that a shader does not fit a layout, or another shader. Holds how.
+    ShaderMismatch(String),
     /// The open frame both binds the set and changes a binding that is not update-after-bind.
     SetInUse,
     /// The set or layout belongs to another [`Bindery`](crate::Bindery).
@@ -240,6 +244,7 @@ impl fmt::Display for ErrorKind {
             | Self::InvalidLayout(rule)
             | Self::InvalidUpdate(rule)
             | Self::InvalidCall(rule) => f.write_str(rule),
+            Self::InvalidShader(reason) | Self::ShaderMismatch(reason) => f.write_str(reason),
             Self::SetInUse => f.write_str(
                 "a binding that is not update-after-bind can change only before the set is bound \
                  in a frame, and not in a frame where another builder binds it",

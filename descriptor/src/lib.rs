@@ -26,10 +26,13 @@ mod layout;
 mod loom_tests;
 mod placeholder;
 mod plan;
+#[cfg(feature = "reflect")]
+pub mod reflect;
 mod report;
 mod resource;
 mod rules;
 mod set;
+mod span;
 mod staging;
 mod store;
 mod sync;

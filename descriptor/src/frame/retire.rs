@@ -4,8 +4,8 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use super::Timeline;
 use crate::{
-    Bindery, Error, Fault, RawHandle, Result, handle::KINDS, set::SetInner, store::RecordId,
-    sync::lock, ty::Class,
+    Bindery, Error, Fault, RawHandle, Result, handle::KINDS, set::SetInner, span::span,
+    store::RecordId, sync::lock, ty::Class,
 };
 
 /// What [`Bindery::retire`] reports. It only appends: drain the lists, and reuse the value.
@@ -90,6 +90,7 @@ impl Bindery {
     /// All work that was recorded in those frames has completed, or will never be submitted. If it has
     /// checked shaders, a barrier after them has made shader writes visible to the host.
     pub unsafe fn retire(&self, completed: u64, retired: &mut Retired) -> Result<()> {
+        span!("bindery::retire");
         let timeline = &mut *lock(&self.timeline);
         if completed > timeline.finished {
             return Err(Error::out_of_range(

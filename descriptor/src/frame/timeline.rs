@@ -8,7 +8,7 @@ use std::{
 use super::{Frame, retire::Retiring, table::Table};
 use crate::{
     Bindery, ErrorKind, HandleKind, Result, Stats, backend::Stream, checks::Checks, handle::KINDS,
-    layout::BindingData, set::SetInner, store::DirtySet, sync::lock,
+    layout::BindingData, set::SetInner, span::span, store::DirtySet, sync::lock,
 };
 
 /// What belongs to the sequence of frames and to no one builder.
@@ -58,6 +58,7 @@ impl Bindery {
     /// [retired](Self::retire) if [as many as the plan allows](crate::Config::frames_in_flight) are in
     /// flight.
     pub fn begin_frame(&self) -> Result<Frame<'_>> {
+        span!("bindery::begin_frame");
         let timeline = &mut *lock(&self.timeline);
         let number = timeline.finished + 1;
         if self.open.load(Relaxed) != 0 {
@@ -112,6 +113,7 @@ impl Bindery {
 
     /// Finishes the open frame, or, if it is not to be `submitted`, abandons it.
     pub(super) fn close_frame(&self, serial: u64, submitted: bool) -> Result<Stats> {
+        span!("bindery::finish");
         let timeline = &mut *lock(&self.timeline);
         let mut shards = self.shards.all();
         let slot = self.slot_of(timeline.finished + 1);

@@ -77,6 +77,11 @@ impl PipelineData {
 }
 
 impl PipelineLayout {
+    /// The set layouts, by set number.
+    pub fn sets(&self) -> &[SetLayout] {
+        &self.0.sets
+    }
+
     /// The Vulkan layout, or null where pipelines take none. It is destroyed with Bindery.
     pub fn raw(&self) -> vk::PipelineLayout {
         self.0.plan.raw
