@@ -14,6 +14,7 @@ use crate::{
     ty::{TYPES, Type},
 };
 
+const FORMAT: vk::Format = vk::Format::R8G8B8A8_UNORM;
 const MAGENTA: [f32; 4] = [1.0, 0.0, 1.0, 1.0];
 const ZERO: [f32; 4] = [0.0; 4];
 /// The size of a stand-in buffer: the uniform range that every device allows.
@@ -151,15 +152,12 @@ impl Placeholders {
 
     fn image(&mut self, gpu: &Arc<Gpu>, name: &str, colour: [f32; 4]) -> Result<Image> {
         use vk::ImageUsageFlags as Usage;
-        let (format, usage) = (
-            vk::Format::R8G8B8A8_UNORM,
-            Usage::SAMPLED | Usage::STORAGE | Usage::TRANSFER_DST,
-        );
-        let image = OwnedImage::texel(gpu, name, format, usage)?;
+        let usage = Usage::SAMPLED | Usage::STORAGE | Usage::TRANSFER_DST;
+        let image = OwnedImage::texel(gpu, name, FORMAT, usage)?;
         let info = vk::ImageViewCreateInfo::default()
             .image(image.image.raw)
             .view_type(vk::ImageViewType::TYPE_2D)
-            .format(format)
+            .format(FORMAT)
             .subresource_range(WHOLE_IMAGE);
         self.images.push((image, colour));
         // SAFETY: the image is bound, and the view covers it in its own format.
@@ -210,7 +208,7 @@ impl Placeholders {
         let mut view = |offset| {
             let info = vk::BufferViewCreateInfo::default()
                 .buffer(buffer.raw)
-                .format(vk::Format::R32_UINT)
+                .format(FORMAT)
                 .offset(offset)
                 .range(BUFFER_BYTES);
             // SAFETY: the buffer is bound, and every device has this format for texel buffers.

@@ -35,7 +35,7 @@ pub enum Descriptor<'a> {
     /// An acceleration structure of either extension.
     AccelerationStructure(&'a AccelerationStructure),
     /// A descriptor of this type that reads as zero. Without the `nullDescriptor` feature, a zeroed
-    /// 2D image or a small zeroed buffer stands in.
+    /// 2D image or a small zeroed buffer stands in, as `R8G8B8A8_UNORM` where it has a format.
     Null(vk::DescriptorType),
 }
 

@@ -200,7 +200,7 @@ impl Builder<'_> {
     /// Without it, the handles are copied into a set of the draw's own, as they stand now. A shader
     /// finds each by its position among those of its kind. A draw can name 8 sampled images, 8
     /// samplers, 3 storage buffers, 2 storage images, 2 uniform texel buffers and 1 storage texel
-    /// buffer. Positions that it does not name hold placeholders.
+    /// buffer. Positions that it does not name are [null](Descriptor::Null).
     #[inline]
     pub fn draw_handles(&mut self, handles: &[RawHandle]) -> Result<()> {
         if self.bindery.choice.capabilities.indexing {

@@ -139,7 +139,7 @@ impl Bindery {
             immutable: Vec::new(),
             planes: self.planes_of(binding)?,
             place: Place::default(),
-            blank: self.blank_cell(data.role, ty, binding),
+            blank: self.blank_cell(ty, binding),
         };
         let made = binding.samplers.iter().try_for_each(|&description| {
             let record = self.register(cache, Type::Sampler, Source::Sampler(&description))?;
@@ -158,11 +158,8 @@ impl Bindery {
         made
     }
 
-    fn blank_cell(&self, role: Role, ty: Type, binding: &Binding) -> Cell {
+    fn blank_cell(&self, ty: Type, binding: &Binding) -> Cell {
         match ty {
-            _ if role == Role::DrawHandles => HandleKind::of(ty).map_or(Cell::UNDEFINED, |kind| {
-                Cell::of(self.array(kind).placeholder())
-            }),
             _ if binding
                 .samplers
                 .iter()

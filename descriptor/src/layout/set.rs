@@ -204,6 +204,11 @@ impl BindingData {
         };
         Some(match self.immutable.get(element as usize) {
             Some(sampler) if self.ty == Type::Sampler => Cell::of(sampler.record),
+            // See `Placeholders::null`.
+            Some(sampler) if cell.main == RecordId::null(Type::Combined) => Cell {
+                sampler: sampler.record,
+                ..self.blank
+            },
             Some(sampler) if cell != Cell::UNDEFINED => Cell {
                 sampler: sampler.record,
                 ..cell
