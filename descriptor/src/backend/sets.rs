@@ -240,7 +240,13 @@ impl Format for Sets {
             end = (end + stride * binding.count).next_multiple_of(8);
         }
         let layout = |flags, objects: &mut Objects| {
-            vk_layout::set_layout(&self.gpu, set, flags, !Flags::empty(), objects)
+            vk_layout::set_layout(
+                &self.gpu,
+                set,
+                flags,
+                (!Flags::empty(), vk::ShaderStageFlags::ALL),
+                objects,
+            )
         };
         let flags = if set.is_update_after_bind() {
             LayoutFlags::UPDATE_AFTER_BIND_POOL

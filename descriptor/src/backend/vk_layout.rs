@@ -18,12 +18,12 @@ pub(super) fn sampler(gpu: &Arc<Gpu>, sampler: &Sampler) -> Result<Owned<vk::Sam
     })
 }
 
-/// Creates the layout, with only those of each binding's flags that are in `kept`.
+/// Creates the layout, with only those of each binding's flags and stages that are in `kept`.
 pub(super) fn set_layout(
     gpu: &Arc<Gpu>,
     set: &SetData,
     flags: vk::DescriptorSetLayoutCreateFlags,
-    mut kept: Flags,
+    (mut kept, kept_stages): (Flags, vk::ShaderStageFlags),
     objects: &mut Objects,
 ) -> Result<vk::DescriptorSetLayout> {
     if set.is_staged() {
@@ -38,7 +38,7 @@ pub(super) fn set_layout(
             binding: binding.number,
             descriptor_type: binding.ty.placed().vk(),
             descriptor_count: binding.count * binding.unit(),
-            stage_flags: binding.stages,
+            stage_flags: binding.stages & kept_stages,
             p_immutable_samplers: if samplers.is_empty() {
                 ptr::null()
             } else {

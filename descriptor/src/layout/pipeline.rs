@@ -33,6 +33,22 @@ impl BindPoint {
         }
     }
 
+    pub(crate) fn stages(self) -> vk::ShaderStageFlags {
+        use vk::ShaderStageFlags as Stage;
+        match self {
+            Self::Graphics => Stage::ALL_GRAPHICS | Stage::TASK_EXT | Stage::MESH_EXT,
+            Self::Compute => Stage::COMPUTE,
+            Self::RayTracing => {
+                Stage::RAYGEN_KHR
+                    | Stage::ANY_HIT_KHR
+                    | Stage::CLOSEST_HIT_KHR
+                    | Stage::MISS_KHR
+                    | Stage::INTERSECTION_KHR
+                    | Stage::CALLABLE_KHR
+            }
+        }
+    }
+
     pub(crate) fn queue(self) -> vk::QueueFlags {
         if self == Self::Graphics {
             vk::QueueFlags::GRAPHICS

@@ -17,6 +17,7 @@ pub(crate) use self::{
     chain::raw_slice,
     features::Feature,
     limits::{Bound, MAX_SETS, array_len, count_bounds, count_limits},
+    preference::Quirks,
     probe::Probe,
     select::Choice,
 };

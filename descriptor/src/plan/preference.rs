@@ -1,6 +1,6 @@
-//! Backends that a driver advertises but runs badly.
+//! What is known about particular drivers: backends that they advertise but run badly, and faults.
 //!
-//! Automatic selection passes over these. [`Config::backend`](crate::Config::backend) overrides
+//! Automatic selection passes over those backends. [`Config::backend`](crate::Config::backend) overrides
 //! every row. The sources are other projects' published findings: none was measured here.
 
 use ash::vk::DriverId;
@@ -89,4 +89,24 @@ pub(super) fn objection(probe: &Probe, backend: Backend) -> Option<String> {
         .iter()
         .find(|row| row.avoid.contains(&backend) && (row.applies)(probe))?;
     Some(format!("{} ({})", row.reason, row.source))
+}
+
+/// Driver faults that a backend steps round. Each way round is valid on any driver, and costs nothing
+/// per draw. Both were found on Mesa 26.2.6.
+#[derive(Clone, Copy)]
+pub(crate) struct Quirks {
+    /// Descriptor buffer offsets reach every stage of the set layout, whatever the bind point.
+    pub(crate) offsets_cross_bind_points: bool,
+    /// A descriptor buffer layout with a variable-size inline block has overlapping bindings.
+    pub(crate) variable_inline_overlaps: bool,
+}
+
+impl Quirks {
+    pub(crate) fn of(probe: &Probe) -> Self {
+        let lavapipe = probe.driver == DriverId::MESA_LLVMPIPE;
+        Self {
+            offsets_cross_bind_points: lavapipe,
+            variable_inline_overlaps: lavapipe,
+        }
+    }
 }

@@ -18,10 +18,10 @@ use super::{
     vk_layout,
 };
 use crate::{
-    Error, ErrorKind, MemoryUsage, Plan, Result, Sampler,
+    BindPoint, Error, ErrorKind, MemoryUsage, Plan, Result, Sampler,
     gpu::{Gpu, Objects, Owned, OwnedBuffer},
     layout::{BindingData, PipelineData, Role, SetData},
-    plan::Probe,
+    plan::{Probe, Quirks},
     resource::{LAYOUTS, Source},
     rules,
     ty::{TYPES, Type},
@@ -48,6 +48,7 @@ pub(crate) struct Buffer {
     page_limit: (u64, &'static str),
     /// How far into a page a sampler may lie, if not anywhere.
     sampler_range: Option<u64>,
+    quirks: Quirks,
     gpu: Arc<Gpu>,
 }
 
@@ -74,6 +75,7 @@ impl Buffer {
                 page_limit,
                 sampler_range: Some(probe.buffer.max_sampler_descriptor_buffer_range)
                     .filter(|&r| r < page_limit.0),
+                quirks: Quirks::of(probe),
                 gpu: Arc::clone(gpu),
             })
         }
@@ -90,6 +92,62 @@ impl Buffer {
         };
         // SAFETY: by the caller's promise.
         unsafe { (self.get_descriptor)(self.device, &info, size as usize, to.cast()) }
+    }
+
+    /// The binding whose count the driver is told can vary.
+    fn variable<'s>(&self, set: &'s SetData) -> Option<&'s BindingData> {
+        let faulty = self.quirks.variable_inline_overlaps;
+        set.variable()
+            .filter(|last| !(set.is_staged() || faulty && last.ty == Type::Inline))
+    }
+
+    fn set_layout(
+        &self,
+        set: &SetData,
+        stages: vk::ShaderStageFlags,
+        objects: &mut Objects,
+    ) -> Result<vk::DescriptorSetLayout> {
+        use vk::DescriptorBindingFlags as Flags;
+        let variable = self
+            .variable(set)
+            .map_or(Flags::empty(), |_| Flags::VARIABLE_DESCRIPTOR_COUNT);
+        let flags = vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT;
+        vk_layout::set_layout(
+            &self.gpu,
+            set,
+            flags,
+            (Flags::PARTIALLY_BOUND | variable, stages),
+            objects,
+        )
+    }
+
+    /// # Safety
+    /// `layout` is one of [`set_layout`](Self::set_layout)'s, and has this binding.
+    unsafe fn offset_in(&self, layout: vk::DescriptorSetLayout, binding: &BindingData) -> u32 {
+        let mut offset = 0;
+        // SAFETY: by the caller's promise.
+        unsafe { (self.binding_offset)(self.device, layout, binding.number, &mut offset) };
+        offset as u32
+    }
+
+    /// The set's layout for a pipeline: its own, or one with only that pipeline's stages.
+    fn layout_at(
+        &self,
+        set: &SetData,
+        point: BindPoint,
+        objects: &mut Objects,
+    ) -> Result<vk::DescriptorSetLayout> {
+        if !self.quirks.offsets_cross_bind_points {
+            return Ok(set.plan.raw);
+        }
+        let narrow = self.set_layout(set, point.stages(), objects)?;
+        // SAFETY: the layout was just made from these bindings.
+        let same = |binding: &BindingData| unsafe { self.offset_in(narrow, binding) } == binding.place.offset[0];
+        Ok(if set.bindings.iter().all(same) {
+            narrow
+        } else {
+            set.plan.raw
+        })
     }
 
     /// The size of one plane of the binding's combined descriptors.
@@ -247,10 +305,7 @@ impl Format for Buffer {
     }
 
     fn plan_set(&self, set: &mut SetData, objects: &mut Objects) -> Result<()> {
-        use vk::DescriptorBindingFlags as Flags;
-        let flags = vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT;
-        let kept = Flags::PARTIALLY_BOUND | Flags::VARIABLE_DESCRIPTOR_COUNT;
-        let raw = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
+        let raw = self.set_layout(set, vk::ShaderStageFlags::ALL, objects)?;
         let mut size = 0;
         // SAFETY: the layout was just created, with the descriptor buffer flag.
         unsafe { (self.layout_size)(self.device, raw, &mut size) };
@@ -259,11 +314,10 @@ impl Format for Buffer {
         }
         let mut size = size as u32;
         for binding in &mut set.bindings {
-            let mut offset = 0;
-            // SAFETY: as above, and the layout has this binding.
-            unsafe { (self.binding_offset)(self.device, raw, binding.number, &mut offset) };
+            // SAFETY: the layout was just made from these bindings.
+            let offset = unsafe { self.offset_in(raw, binding) };
             binding.place = self
-                .place(binding, offset as u32)
+                .place(binding, offset)
                 .map_err(|error| error.in_binding(binding.number))?;
             size = binding
                 .place
@@ -313,7 +367,11 @@ impl Format for Buffer {
         objects: &mut Objects,
     ) -> Result<PipelinePlan> {
         rules::check_counts(probe, false, pipeline.sets.iter().map(|set| &*set.0))?;
-        let sets: Vec<_> = pipeline.sets.iter().map(|set| set.0.plan.raw).collect();
+        let sets = pipeline
+            .sets
+            .iter()
+            .map(|set| self.layout_at(&set.0, pipeline.point, objects));
+        let sets: Vec<_> = sets.collect::<Result<_>>()?;
         let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &sets, objects)?;
         Ok(PipelinePlan {
             raw,
@@ -351,9 +409,8 @@ impl Extension for Buffer {
     fn footprint(&self, set: &SetData, cells: u32) -> Footprint {
         let mut footprint = set.plan.footprint;
         // The two arrays of a split binding keep their declared size.
-        let shrinks =
-            |last: &&BindingData| !(set.is_staged() || self.split && last.ty == Type::Combined);
-        if let Some(last) = set.variable().filter(shrinks) {
+        let shrinks = |last: &&BindingData| !(self.split && last.ty == Type::Combined);
+        if let Some(last) = self.variable(set).filter(shrinks) {
             let end = |binding: &BindingData| {
                 binding
                     .place
