@@ -1,0 +1,15 @@
+#version 460
+#extension GL_EXT_samplerless_texture_functions : require
+
+layout(set = 1, binding = 0) uniform Range { uint range; };
+layout(set = 1, binding = 1) uniform texture2D first;
+layout(set = 1, binding = 2) uniform texture2D second;
+layout(set = 1, binding = 3) uniform texture2D third;
+
+layout(location = 0) out uvec4 found;
+
+#define READ(image) packUnorm4x8(texelFetch(image, ivec2(0), 0))
+
+void main() {
+    found = uvec4(range, READ(first), READ(second), READ(third));
+}

@@ -1,0 +1,314 @@
+//! Every case, and who contends in it.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use bindery::Backend;
+
+use crate::baselines::bindless::BindlessFloor;
+use crate::baselines::churn::RawMutex;
+use crate::baselines::draw_floor::Floor;
+use crate::baselines::draw_raw::{RawBind, RawPool, RawPush};
+use crate::baselines::draws::DrawSets;
+use crate::baselines::table_floor::{CopyFloor, WriteFloor};
+use crate::baselines::table_raw::{RawBatched, RawRange};
+use crate::contender::{Contender, Runner, runner};
+use crate::gpu::Instance;
+use crate::library::draws::{Bindless, Drawing, Persistent, Pushed};
+use crate::library::heap::{Changing, Churning};
+use crate::record::label;
+use crate::report::distinct;
+use crate::workload::{Copies, Draws, ITEMS, Replaces, Textures, Workload};
+
+/// The size of the table in `heap-write`, `heap-copy` and `heap-churn`.
+const SLOTS: u32 = 65_536;
+const MILLION: u32 = 1_000_000;
+/// The idle heaps hold the same textures, so they differ in capacity alone.
+const IDLE_LIVE: u32 = 8192;
+const IDLE_CHANGES: usize = 100;
+
+type Start = dyn Fn(&Arc<Instance>) -> Result<Box<dyn Runner>> + Sync;
+
+/// One contender in one case.
+pub struct Entry {
+    pub case: String,
+    pub contender: String,
+    pub threads: usize,
+    pub start: Box<Start>,
+}
+
+impl fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.case, label(&self.contender, self.threads))
+    }
+}
+
+/// Entries that are compared with each other, and so take turns in the same rounds.
+pub struct Group {
+    pub name: String,
+    pub entries: Vec<Entry>,
+    /// Where it runs on a machine with no GPU, unless a driver is named.
+    pub lab_drivers: &'static [&'static str],
+    /// How long its rounds may take, unless their number is given.
+    pub budget: Duration,
+    /// Whether `--verify` applies.
+    pub has_model: bool,
+}
+
+impl Group {
+    pub fn new(name: &str) -> Self {
+        Self {
+            name: name.into(),
+            entries: Vec::new(),
+            lab_drivers: &["radv", "nvk", "turnip"],
+            budget: Duration::from_secs(3),
+            has_model: true,
+        }
+    }
+
+    pub fn push(
+        &mut self,
+        case: &str,
+        contender: &str,
+        threads: usize,
+        start: impl Fn(&Arc<Instance>) -> Result<Box<dyn Runner>> + Sync + 'static,
+    ) {
+        let (case, contender) = (case.into(), contender.into());
+        self.entries.push(Entry {
+            case,
+            contender,
+            threads,
+            start: Box::new(start),
+        });
+    }
+
+    /// Starts a case whose contenders all get `work`.
+    fn case<'a, W>(&'a mut self, name: &'a str, threads: usize, work: fn() -> W) -> Case<'a, W> {
+        Case {
+            group: self,
+            name,
+            threads,
+            work,
+        }
+    }
+}
+
+struct Case<'a, W> {
+    group: &'a mut Group,
+    name: &'a str,
+    threads: usize,
+    work: fn() -> W,
+}
+
+impl<W: Workload + 'static> Case<'_, W> {
+    fn with<C: Contender<W::Item> + 'static>(
+        self,
+        contender: &str,
+        create: impl Fn(&Arc<Instance>) -> Result<C> + Sync + 'static,
+    ) -> Self {
+        let work = self.work;
+        self.group
+            .push(self.name, contender, self.threads, move |instance| {
+                Ok(runner(work(), create(instance)?))
+            });
+        self
+    }
+
+    /// Adds Bindery, on each backend.
+    fn with_bindery<C: Contender<W::Item> + 'static>(
+        self,
+        create: impl Fn(&Arc<Instance>, Backend) -> Result<C> + Copy + Sync + 'static,
+    ) -> Self {
+        Backend::ALL.iter().fold(self, |case, &backend| {
+            case.with(&format!("bindery-{backend}"), move |instance| {
+                create(instance, backend)
+            })
+        })
+    }
+}
+
+fn draw_groups() -> [Group; 3] {
+    let per_draw_sets = |name, work| {
+        let mut group = Group::new(name);
+        group
+            .case::<Draws>(name, 1, work)
+            .with("floor", DrawSets::<Floor>::new)
+            .with("raw-push", DrawSets::<RawPush>::new)
+            .with("raw-pool", DrawSets::<RawPool>::new)
+            .with_bindery(Drawing::<Pushed>::new);
+        group
+    };
+    let set = per_draw_sets("draw-set", Draws::fresh);
+    #[cfg(feature = "peers")]
+    let set = with_peers(set);
+
+    let mut bindless = Group::new("draw-bindless");
+    bindless
+        .case("draw-bindless", 1, Textures::<4>::new)
+        .with("floor", BindlessFloor::new)
+        .with_bindery(Drawing::<Bindless>::new);
+
+    let mut material = per_draw_sets("draw-material", Draws::by_material);
+    material
+        .case("draw-persistent", 1, Draws::by_material)
+        .with("raw-bind", DrawSets::<RawBind>::new)
+        .with_bindery(Drawing::<Persistent>::new);
+    [set, bindless, material]
+}
+
+#[cfg(feature = "peers")]
+fn with_peers(mut group: Group) -> Group {
+    use crate::peers::{gpu_descriptor::GpuDescriptor, vulkano::Vulkano, wgpu::Wgpu};
+    group
+        .case("draw-set", 1, Draws::fresh)
+        .with("gpu-descriptor", DrawSets::<GpuDescriptor>::new)
+        .with("vulkano", |instance| Vulkano::new(instance))
+        .with("wgpu", |instance| Wgpu::new(instance));
+    group
+}
+
+fn heap_groups() -> [Group; 6] {
+    let mut write = Group::new("heap-write");
+    write
+        .case("heap-write", 1, || Replaces::new(SLOTS, ITEMS))
+        .with("floor", |instance| WriteFloor::new(instance, SLOTS))
+        .with("raw-batched", |instance| RawBatched::new(instance, SLOTS))
+        .with_bindery(|instance, backend| Changing::new(instance, backend, SLOTS, SLOTS));
+
+    let copies = |name, work| {
+        let mut group = Group::new(name);
+        group
+            .case::<Copies>(name, 1, work)
+            .with("floor", |instance| CopyFloor::new(instance, SLOTS))
+            .with("raw-batched", |instance| RawBatched::new(instance, SLOTS))
+            .with_bindery(|instance, backend| Changing::new(instance, backend, SLOTS, SLOTS));
+        group
+    };
+    let copy = copies("heap-copy", || Copies::scattered(SLOTS));
+    let mut range = copies("heap-copy-range", || Copies::contiguous(SLOTS));
+    range
+        .case("heap-copy-range", 1, || Copies::contiguous(SLOTS))
+        .with("raw-range", |instance| {
+            RawBatched::new(instance, SLOTS).map(RawRange)
+        });
+
+    let mut churn = Group::new("heap-churn");
+    for threads in [1, 2] {
+        churn
+            .case("heap-churn", threads, Textures::<1>::new)
+            .with("raw-mutex", move |instance| {
+                RawMutex::new(instance, SLOTS, threads)
+            })
+            .with_bindery(move |instance, backend| {
+                Churning::new(instance, backend, SLOTS, threads)
+            });
+    }
+
+    let mut idle = Group::new("heap-idle");
+    for (name, capacity) in [("heap-idle-10k", 10_000), ("heap-idle-1m", MILLION)] {
+        idle.case(name, 1, || Replaces::new(IDLE_LIVE, IDLE_CHANGES))
+            .with_bindery(move |instance, backend| {
+                Changing::new(instance, backend, capacity, IDLE_LIVE)
+            });
+    }
+
+    let mut full = Group::new("heap-full");
+    full.case("heap-full", 1, || Replaces::new(MILLION, IDLE_CHANGES))
+        .with_bindery(|instance, backend| Changing::weighed(instance, backend, MILLION));
+    [write, copy, range, churn, idle, full]
+}
+
+fn all() -> Vec<Group> {
+    let groups = draw_groups().into_iter().chain(heap_groups());
+    groups.collect()
+}
+
+/// What a case does in each frame, and what its times are per.
+pub fn summary(case: &str) -> &'static str {
+    match case {
+        "draw-set" => "per draw that writes and binds a new uniform range and 3 textures",
+        "draw-bindless" => "per draw that passes 4 handles",
+        "draw-material" => "per draw, when 250 materials each serve a run of about 40 draws",
+        "draw-persistent" => "per draw of those materials, whose sets are written once",
+        "heap-write" => "per replacement of 10,000 scattered slots in 65,536",
+        "heap-copy" => "per copy of 10,000 scattered slots in 65,536",
+        "heap-copy-range" => "per copy of 10,000 consecutive slots in 65,536",
+        "heap-churn" => "per texture inserted, and removed a frame later",
+        "heap-idle-10k" => "per replacement of 100, with capacity 10,000 and 8,192 live",
+        "heap-idle-1m" => "per replacement of 100, with capacity 1,000,000 and 8,192 live",
+        "heap-full" => "per replacement of 100, scattered over 1,000,000 live slots",
+        "frame" => "per draw of a whole `city` frame of 100,000",
+        "frame-1m" => "per draw of a whole `city` frame of 1,000,000",
+        _ => "per draw of a whole frame",
+    }
+}
+
+/// The groups, cut down to the named cases and contenders. No names means all of them.
+pub fn select(cases: &[String], contenders: &[String]) -> Result<Vec<Group>> {
+    let mut groups = all();
+    let names = groups.iter().flat_map(|group| {
+        group
+            .entries
+            .iter()
+            .map(|entry| &entry.case)
+            .chain([&group.name])
+    });
+    let names = distinct(names.map(String::as_str));
+    if let Some(unknown) = cases.iter().find(|case| !names.contains(&case.as_str())) {
+        bail!(
+            "no case `{unknown}` in this build, which has {}",
+            names.join(", ")
+        );
+    }
+    for group in &mut groups {
+        if !cases.is_empty() && !cases.contains(&group.name) {
+            group.entries.retain(|entry| cases.contains(&entry.case));
+        }
+    }
+
+    let is = |name: &str, wanted: &str| {
+        name == wanted || (wanted == "bindery" && name.starts_with("bindery-"))
+    };
+    let names = distinct(
+        groups
+            .iter()
+            .flat_map(|group| &group.entries)
+            .map(|entry| entry.contender.as_str()),
+    );
+    for wanted in contenders {
+        ensure!(
+            names.iter().any(|name| is(name, wanted)),
+            "no contender `{wanted}` in these cases of this build, which have {}",
+            names.join(", ")
+        );
+    }
+    groups.retain_mut(|group| {
+        let chosen = |entry: &Entry| contenders.iter().any(|wanted| is(&entry.contender, wanted));
+        group
+            .entries
+            .retain(|entry| contenders.is_empty() || chosen(entry));
+        !group.entries.is_empty()
+    });
+    Ok(groups)
+}
+
+/// The text of `--list`.
+pub fn describe(groups: &[Group]) -> String {
+    let entries = || groups.iter().flat_map(|group| &group.entries);
+    let describe = |case| {
+        let contenders = entries()
+            .filter(|entry| entry.case == case)
+            .map(|entry| entry.contender.as_str());
+        format!(
+            "{case}: time {}\n    {}\n",
+            summary(case),
+            distinct(contenders).join(", ")
+        )
+    };
+    distinct(entries().map(|entry| entry.case.as_str()))
+        .into_iter()
+        .map(describe)
+        .collect()
+}

@@ -1,1 +1,0 @@
-//! The `bindery-bench` crate.

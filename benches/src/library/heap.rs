@@ -1,0 +1,230 @@
+//! Bindery in the cases that change the heap.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use ash::vk;
+use bindery::{Backend, Builder, Image};
+
+use super::{Frames, Library, Texture, attach};
+use crate::contender::{Contender, timed};
+use crate::crew::Crew;
+use crate::gpu::Instance;
+use crate::gpu::probe::Points;
+use crate::record::{Record, SlotBytes};
+use crate::stats::tidy;
+use crate::workload::{Replace, SlotCopy, first_texture};
+
+/// A change to one slot, through a builder.
+pub trait Change {
+    /// The change, as an engine would store it.
+    type Stored: Copy;
+
+    fn store(&self, handles: &[Texture]) -> Self::Stored;
+
+    fn apply(
+        builder: &mut Builder<'_>,
+        images: &[Image],
+        change: Self::Stored,
+    ) -> bindery::Result<()>;
+}
+
+impl Change for Replace {
+    type Stored = (Texture, u32);
+
+    fn store(&self, handles: &[Texture]) -> Self::Stored {
+        (handles[self.slot as usize], self.texture)
+    }
+
+    #[inline(always)]
+    fn apply(
+        builder: &mut Builder<'_>,
+        images: &[Image],
+        (handle, texture): Self::Stored,
+    ) -> bindery::Result<()> {
+        builder.replace(handle, &images[texture as usize])
+    }
+}
+
+impl Change for SlotCopy {
+    type Stored = (Texture, Texture);
+
+    fn store(&self, handles: &[Texture]) -> Self::Stored {
+        (handles[self.from as usize], handles[self.to as usize])
+    }
+
+    #[inline(always)]
+    fn apply(
+        builder: &mut Builder<'_>,
+        _: &[Image],
+        (from, to): Self::Stored,
+    ) -> bindery::Result<()> {
+        builder.copy(from, to)
+    }
+}
+
+pub struct Changing<C: Change> {
+    changes: Vec<C::Stored>,
+    /// Set where the heap is large and full enough to show what a slot costs.
+    bytes_per_slot: Option<SlotBytes>,
+    frames: Frames,
+    library: Library,
+}
+
+impl<C: Change> Changing<C> {
+    pub fn new(
+        instance: &Arc<Instance>,
+        backend: Backend,
+        capacity: u32,
+        live: u32,
+    ) -> Result<Self> {
+        let (library, frames) =
+            Library::new(instance, backend, capacity, (0..live).map(first_texture))?;
+        Ok(Self {
+            changes: Vec::new(),
+            bytes_per_slot: None,
+            frames,
+            library,
+        })
+    }
+
+    /// Fills the heap, and also reports all of Bindery's host memory divided by the slots.
+    pub fn weighed(instance: &Arc<Instance>, backend: Backend, slots: u32) -> Result<Self> {
+        let mut this = Self::new(instance, backend, slots, slots)?;
+        let buffers: vk::PhysicalDeviceDescriptorBufferPropertiesEXT<'_> =
+            instance.more_properties();
+        let descriptor = match backend {
+            Backend::Push | Backend::Pool => size_of::<vk::DescriptorImageInfo>(),
+            _ => buffers.sampled_image_descriptor_size,
+        };
+        let total = tidy(this.library.host_bytes as f64 / f64::from(slots));
+        this.bytes_per_slot = Some(SlotBytes {
+            total,
+            descriptor: descriptor as f64,
+        });
+        Ok(this)
+    }
+
+    fn prepare(&mut self, items: &[C]) {
+        self.changes.clear();
+        self.changes
+            .extend(items.iter().map(|item| item.store(&self.library.handles)));
+    }
+
+    #[inline(never)]
+    fn apply_all(
+        builder: &mut Builder<'_>,
+        images: &[Image],
+        changes: &[C::Stored],
+    ) -> bindery::Result<()> {
+        changes
+            .iter()
+            .try_for_each(|&change| C::apply(builder, images, change))
+    }
+}
+
+impl<C: Change> Contender<C> for Changing<C> {
+    fn time(&mut self, items: &[C]) -> Result<Duration> {
+        self.prepare(items);
+        let Library {
+            bindery, images, ..
+        } = &self.library;
+        timed(|| {
+            self.frames.run(bindery, |builder| {
+                Self::apply_all(builder, images, &self.changes)
+            })
+        })
+    }
+
+    fn read_back(&mut self, items: &[C]) -> Result<Vec<u32>> {
+        self.prepare(items);
+        let library = &self.library;
+        read(library, &mut self.frames, &library.handles, |builder| {
+            Self::apply_all(builder, &library.images, &self.changes)
+        })
+    }
+
+    fn annotate(&self, record: &mut Record) {
+        record.bytes_per_slot = self.bytes_per_slot;
+    }
+}
+
+/// Runs a frame that calls `build` and reads `handles`.
+fn read(
+    library: &Library,
+    frames: &mut Frames,
+    handles: &[Texture],
+    build: impl FnOnce(&mut Builder<'_>) -> bindery::Result<()>,
+) -> Result<Vec<u32>> {
+    let layout = library.layout(None)?;
+    library.read(
+        &layout,
+        Points::Listed(bytemuck::cast_slice(handles)),
+        |pen| {
+            frames.run(&library.bindery, |builder| {
+                build(builder)?;
+                // SAFETY: the pen's command buffer is recording.
+                unsafe { attach(builder, pen.commands, &layout) }
+            })
+        },
+    )
+}
+
+pub struct Churning {
+    /// Each thread holds the handles that it inserted in the previous frame.
+    crew: Crew<Vec<Texture>>,
+    frames: Frames,
+    library: Library,
+}
+
+impl Churning {
+    pub fn new(
+        instance: &Arc<Instance>,
+        backend: Backend,
+        capacity: u32,
+        threads: usize,
+    ) -> Result<Self> {
+        let (library, frames) = Library::new(instance, backend, capacity, 0..0)?;
+        Ok(Self {
+            crew: Crew::new(threads)?,
+            frames,
+            library,
+        })
+    }
+
+    fn churn(&mut self, textures: &[[u32; 1]]) -> Result<Duration> {
+        let Library {
+            bindery, images, ..
+        } = &self.library;
+        self.crew.share(textures, |held, textures| {
+            for handle in held.drain(..) {
+                bindery.remove(handle)?;
+            }
+            for &[texture] in textures {
+                held.push(bindery.insert(&images[texture as usize])?);
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Contender<[u32; 1]> for Churning {
+    fn time(&mut self, textures: &[[u32; 1]]) -> Result<Duration> {
+        Ok(self.churn(textures)? + timed(|| self.frames.run(&self.library.bindery, |_| Ok(())))?)
+    }
+
+    fn read_back(&mut self, textures: &[[u32; 1]]) -> Result<Vec<u32>> {
+        self.churn(textures)?;
+        read(&self.library, &mut self.frames, &self.crew.gather(), |_| {
+            Ok(())
+        })
+    }
+}
+
+impl Drop for Churning {
+    fn drop(&mut self) {
+        // The library removes these as it is dropped.
+        self.library.handles = self.crew.gather();
+    }
+}

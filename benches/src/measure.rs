@@ -1,0 +1,233 @@
+//! Times a group of contenders in turns, or verifies them.
+//!
+//! A round gives each contender a few frames. Rounds are short so that whatever else the machine
+//! is doing falls on all contenders alike, and each starts with a different contender.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::{Scope, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::cases::{Entry, Group};
+use crate::contender::{Runner, Unsupported};
+use crate::gpu::Instance;
+use crate::machine::Machine;
+use crate::progress;
+use crate::record::Record;
+use crate::stats::{median, quantile, tidy};
+use crate::workload::FRAMES_IN_FLIGHT;
+
+/// Untimed frames before the first round, which let rings and pools reach their size.
+const SETTLING_FRAMES: usize = 2 * FRAMES_IN_FLIGHT;
+/// A turn ends after this many timed frames, or after [`TURN`].
+const FRAMES_PER_TURN: usize = 8;
+const TURN: Duration = Duration::from_millis(5);
+/// A contender that is slower than this outruns the caches anyway, and warms up for one frame.
+const WARMING: Duration = Duration::from_millis(10);
+
+const MOST_ROUNDS: usize = 101;
+/// Unless a number of rounds is asked for, a slow group stops early, but not before this many.
+const FEWEST_ROUNDS: usize = 7;
+
+/// Creates an entry's runner, or says why this device can't run it.
+fn start(
+    entry: &Entry,
+    instance: &Arc<Instance>,
+    machine: &Machine,
+) -> Result<Option<Box<dyn Runner>>> {
+    progress::status(format_args!("{} {entry}: setting up", machine.driver));
+    match (entry.start)(instance) {
+        Ok(runner) => Ok(Some(runner)),
+        Err(error) if error.is::<Unsupported>() => {
+            progress::note(format_args!("{} {entry}: skipped: {error}", machine.driver));
+            Ok(None)
+        }
+        Err(error) => Err(error.context(format!("can't set up {entry}"))),
+    }
+}
+
+/// One contender's turn: its median time per item, in nanoseconds.
+fn turn(runner: &mut dyn Runner) -> Result<f64> {
+    let mut frames = |most: usize, limit: Duration| -> Result<Vec<f64>> {
+        let start = Instant::now();
+        let mut times = Vec::new();
+        while times.is_empty() || (times.len() < most && start.elapsed() < limit) {
+            let (time, items) = runner.time()?;
+            times.push(time.as_secs_f64() * 1e9 / items as f64);
+        }
+        Ok(times)
+    };
+    // The first frames refill the caches that the other contenders emptied.
+    frames(FRAMES_IN_FLIGHT, WARMING)?;
+    Ok(median(&frames(FRAMES_PER_TURN, TURN)?))
+}
+
+/// A contender on a thread of its own.
+///
+/// Allocators keep memory per thread. On a shared thread, one contender's fragments would slow down
+/// another's allocations, and the driver's on its behalf.
+struct Lane<'scope> {
+    go: Sender<()>,
+    done: Receiver<()>,
+    thread: ScopedJoinHandle<'scope, Result<Option<Record>>>,
+}
+
+impl<'scope> Lane<'scope> {
+    fn spawn(
+        scope: &'scope Scope<'scope, '_>,
+        entry: &'scope Entry,
+        instance: &'scope Arc<Instance>,
+        machine: &'scope Machine,
+    ) -> Self {
+        let ((go, asked), (answer, done)) = (channel(), channel());
+        let thread = scope.spawn(move || {
+            let Some(mut runner) = start(entry, instance, machine)? else {
+                return Ok(None);
+            };
+            let failed = || format!("{entry} failed");
+            runner.settle(SETTLING_FRAMES).with_context(failed)?;
+            let mut turns = Vec::new();
+            while answer.send(()).is_ok() && asked.recv().is_ok() {
+                turns.push(turn(runner.as_mut()).with_context(failed)?);
+            }
+            let mut record = Record {
+                driver: machine.driver.clone(),
+                case: entry.case.clone(),
+                contender: entry.contender.clone(),
+                threads: entry.threads,
+                ns: tidy(median(&turns)),
+                quartiles: [0.25, 0.75].map(|fraction| tidy(quantile(&turns, fraction))),
+                device: machine.device.clone(),
+                cpu: machine.cpu.clone(),
+                ..Record::default()
+            };
+            runner.annotate(&mut record);
+            Ok(Some(record))
+        });
+        Self { go, done, thread }
+    }
+
+    /// Waits until the thread is idle. False if it has ended, having been skipped or failed.
+    fn wait(&self) -> bool {
+        self.done.recv().is_ok()
+    }
+
+    fn take_turn(&self) -> bool {
+        self.go.send(()).is_ok() && self.wait()
+    }
+
+    fn finish(self) -> Result<Option<Record>> {
+        drop(self.go);
+        self.thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+pub fn measure(
+    group: &Group,
+    instance: &Arc<Instance>,
+    machine: &Machine,
+    rounds: Option<usize>,
+) -> Result<Vec<Record>> {
+    let begun = Instant::now();
+    let name = format!("{} {}", machine.driver, group.name);
+    std::thread::scope(|scope| {
+        let mut lanes = Vec::new();
+        for entry in &group.entries {
+            let lane = Lane::spawn(scope, entry, instance, machine);
+            if lane.wait() {
+                lanes.push(lane);
+            } else {
+                lane.finish()?;
+            }
+        }
+
+        let clock = Instant::now();
+        let (fewest, most) = (
+            rounds.unwrap_or(FEWEST_ROUNDS),
+            rounds.unwrap_or(MOST_ROUNDS),
+        );
+        let mut round = 0;
+        while round < fewest || (round < most && clock.elapsed() < group.budget) {
+            round += 1;
+            progress::status(format_args!("{name}: round {round} of at most {most}"));
+            if !lanes
+                .iter()
+                .cycle()
+                .skip(round)
+                .take(lanes.len())
+                .all(Lane::take_turn)
+            {
+                break;
+            }
+        }
+        let records: Vec<_> = lanes
+            .into_iter()
+            .filter_map(|lane| lane.finish().transpose())
+            .collect::<Result<_>>()?;
+        if !records.is_empty() {
+            let seconds = begun.elapsed().as_secs_f64();
+            progress::note(format_args!("{name}: {round} rounds in {seconds:.1} s"));
+        }
+        Ok(records)
+    })
+}
+
+/// Checks each entry against the model, under the validation layer. Returns how many passed.
+pub fn verify(group: &Group, instance: &Arc<Instance>, machine: &Machine) -> Result<usize> {
+    let mut passed = 0;
+    for entry in &group.entries {
+        let Some(mut runner) = start(entry, instance, machine)? else {
+            continue;
+        };
+        let mut check = || -> Result<usize> {
+            // Frames through the timed path come first, so the frames that are read reuse their
+            // memory and depend on their writes. Then each copy of a table is read.
+            runner.settle(FRAMES_IN_FLIGHT)?;
+            (0..FRAMES_IN_FLIGHT).map(|_| runner.verify()).sum()
+        };
+        let descriptors = check().with_context(|| format!("{entry} is wrong"))?;
+        drop(runner);
+        let messages = Instance::take_validation_messages();
+        ensure!(
+            messages == 0,
+            "{entry} caused {messages} validation messages"
+        );
+        progress::note(format_args!(
+            "{} {entry}: {descriptors} descriptors read back right",
+            machine.driver
+        ));
+        passed += 1;
+    }
+    Ok(passed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Reports 1,000 ns an item for its first two frames, one outlier, and otherwise 10 ns.
+    struct Scripted(usize);
+
+    impl Runner for Scripted {
+        fn time(&mut self) -> Result<(Duration, usize)> {
+            self.0 += 1;
+            let each = if self.0 <= 2 || self.0 == 5 { 1000 } else { 10 };
+            Ok((Duration::from_nanos(each * 100), 100))
+        }
+    }
+
+    #[test]
+    fn a_turn_ignores_cold_frames_and_outliers() {
+        // A turn that the scheduler cuts short has only cold frames, so look for a whole one.
+        let whole = std::iter::repeat_with(|| {
+            let mut runner = Scripted(0);
+            (turn(&mut runner).unwrap(), runner.0)
+        })
+        .find(|&(_, frames)| frames == FRAMES_IN_FLIGHT + FRAMES_PER_TURN);
+        assert_eq!(whole.map(|(ns, _)| ns.round()), Some(10.0));
+    }
+}
