@@ -272,6 +272,11 @@ impl Bounds {
         self.min.distance(self.max) / 2.0
     }
 
+    /// How far a point lies outside the box.
+    pub fn distance(&self, point: Vec3) -> f32 {
+        point.distance(point.max(self.min).min(self.max))
+    }
+
     /// The eight corners.
     pub fn corners(&self) -> [Vec3; 8] {
         std::array::from_fn(|i| {

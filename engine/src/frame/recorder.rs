@@ -1,0 +1,261 @@
+//! Splits a frame into jobs, each with a builder of its own.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use ash::vk;
+use bindery::{Builder, Frame};
+use rayon::prelude::*;
+
+use super::{JobReport, Target, View};
+use crate::gpu::{Commands, QUEUE_FLAGS, barrier};
+use crate::{Gpu, Pipeline, Result};
+
+/// A thread's share is split once it has this many items, so that an idle thread can take some.
+const ITEMS_PER_JOB: usize = 1024;
+const MOST_JOBS_PER_THREAD: usize = 16;
+
+/// One command buffer with the builder that is attached to it.
+pub struct Job<'a> {
+    /// The device.
+    pub device: &'a ash::Device,
+    /// The command buffer, which is recording.
+    pub commands: vk::CommandBuffer,
+    /// Writes and binds descriptors for `commands`.
+    pub builder: Builder<'a>,
+    /// Which copy of per-frame data is this frame's: below [`Gpu::frames_in_flight`].
+    pub slot: usize,
+    /// The objects drawn so far, for the frame's report.
+    pub draws: usize,
+}
+
+impl Job<'_> {
+    /// Binds a pipeline, and has the builder use its layout.
+    pub fn use_pipeline(&mut self, pipeline: &Pipeline) -> Result<()> {
+        // SAFETY: the buffer is recording, and dropping the pipeline defers its destruction.
+        unsafe {
+            self.device
+                .cmd_bind_pipeline(self.commands, pipeline.bind_point(), pipeline.raw())
+        };
+        Ok(self.builder.use_layout(pipeline.layout())?)
+    }
+}
+
+/// What the jobs of one frame share.
+#[derive(Clone, Copy)]
+pub(super) struct Shared<'a> {
+    pub gpu: &'a Arc<Gpu>,
+    pub frame: &'a Frame<'a>,
+    pub slot: usize,
+}
+
+impl Shared<'_> {
+    /// Runs a job on `commands`, which is recording and no other thread's.
+    fn run(
+        self,
+        name: &'static str,
+        key: usize,
+        commands: vk::CommandBuffer,
+        start: Instant,
+        record: impl FnOnce(&mut Job<'_>) -> Result<()>,
+    ) -> Result<JobReport> {
+        let mut builder = self.frame.builder(key as u64)?;
+        // SAFETY: the buffer is recording, is this thread's, and is submitted with this frame.
+        unsafe { builder.attach(commands, QUEUE_FLAGS) };
+        let mut job = Job {
+            device: self.gpu.device(),
+            commands,
+            builder,
+            slot: self.slot,
+            draws: 0,
+        };
+        record(&mut job)?;
+        let thread = rayon::current_thread_index().unwrap_or(0);
+        Ok(JobReport {
+            name,
+            thread,
+            draws: job.draws,
+            time: start.elapsed(),
+            stats: job.builder.stats(),
+        })
+    }
+}
+
+/// The frame that a [`Scene`](super::Scene) is recording. Jobs run on the GPU in the order given.
+pub struct Recorder<'a> {
+    pub(super) shared: Shared<'a>,
+    pub(super) view: View,
+    pub(super) target: &'a Target,
+    pub(super) primary: vk::CommandBuffer,
+    /// None of them is pending.
+    pub(super) secondaries: &'a mut Vec<Commands>,
+    pub(super) secondaries_used: usize,
+    pub(super) jobs: Vec<JobReport>,
+}
+
+impl<'a> Recorder<'a> {
+    /// The device.
+    pub fn gpu(&self) -> &'a Arc<Gpu> {
+        self.shared.gpu
+    }
+
+    /// The camera and the time.
+    pub fn view(&self) -> View {
+        self.view
+    }
+
+    /// The picture that the frame must fill.
+    pub fn target(&self) -> &'a Target {
+        self.target
+    }
+
+    /// Which copy of per-frame data is this frame's. The GPU has finished with it.
+    pub fn slot(&self) -> usize {
+        self.shared.slot
+    }
+
+    /// Runs one job in the primary command buffer, outside any render pass.
+    pub fn job(
+        &mut self,
+        name: &'static str,
+        record: impl FnOnce(&mut Job<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let report =
+            self.shared
+                .run(name, self.jobs.len(), self.primary, Instant::now(), record)?;
+        self.jobs.push(report);
+        Ok(())
+    }
+
+    /// Makes later jobs wait for all earlier ones, of this frame or another, and see their writes.
+    pub fn barrier(&mut self) {
+        // SAFETY: the primary is recording outside a pass.
+        unsafe { barrier(self.gpu().device(), self.primary) };
+    }
+
+    /// Clears a target and draws into it.
+    pub fn pass(
+        &mut self,
+        target: &Target,
+        record: impl FnOnce(&mut Pass<'_, 'a>) -> Result<()>,
+    ) -> Result<()> {
+        let (gpu, first) = (self.gpu(), self.secondaries_used);
+        let [width, height] = target.size();
+        let area = vk::Rect2D::from(vk::Extent2D { width, height });
+        record(&mut Pass {
+            recorder: self,
+            framebuffer: target.framebuffer(),
+            area,
+        })?;
+
+        let buffers: Vec<_> = self.secondaries[first..self.secondaries_used]
+            .iter()
+            .map(|each| each.buffer)
+            .collect();
+        let black = vk::ClearValue {
+            color: vk::ClearColorValue {
+                float32: [0.0, 0.0, 0.0, 1.0],
+            },
+        };
+        let clears = [black, vk::ClearValue::default()];
+        let info = vk::RenderPassBeginInfo::default()
+            .render_pass(*gpu.passes.color)
+            .framebuffer(target.framebuffer())
+            .render_area(area)
+            .clear_values(&clears);
+        let device = gpu.device();
+        // SAFETY: the primary is recording outside a pass, and the secondaries were ended for this one.
+        unsafe {
+            device.cmd_begin_render_pass(
+                self.primary,
+                &info,
+                vk::SubpassContents::SECONDARY_COMMAND_BUFFERS,
+            );
+            if !buffers.is_empty() {
+                device.cmd_execute_commands(self.primary, &buffers);
+            }
+            device.cmd_end_render_pass(self.primary);
+        }
+        Ok(())
+    }
+}
+
+/// A render pass being recorded. Each of its jobs has a secondary command buffer, with the viewport
+/// and scissor set.
+pub struct Pass<'p, 'a> {
+    recorder: &'p mut Recorder<'a>,
+    framebuffer: vk::Framebuffer,
+    area: vk::Rect2D,
+}
+
+impl Pass<'_, '_> {
+    /// Runs one job.
+    pub fn job(
+        &mut self,
+        name: &'static str,
+        record: impl Fn(&mut Job<'_>) -> Result<()> + Sync,
+    ) -> Result<()> {
+        self.jobs(name, &[()], |job, _| record(job))
+    }
+
+    /// Shares `items` among parallel jobs. The GPU draws them in order, however they were split.
+    pub fn jobs<T: Sync>(
+        &mut self,
+        name: &'static str,
+        items: &[T],
+        record: impl Fn(&mut Job<'_>, &[T]) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let Self {
+            framebuffer, area, ..
+        } = *self;
+        let Recorder {
+            shared,
+            secondaries,
+            secondaries_used,
+            jobs,
+            ..
+        } = &mut *self.recorder;
+        let (gpu, first_key) = (shared.gpu, jobs.len());
+        let threads = rayon::current_num_threads();
+        let each = (items.len() / (threads * ITEMS_PER_JOB)).clamp(1, MOST_JOBS_PER_THREAD);
+        let chunks = items.par_chunks(items.len().div_ceil(threads * each).max(1));
+
+        let first = *secondaries_used;
+        *secondaries_used += chunks.len();
+        while secondaries.len() < *secondaries_used {
+            secondaries.push(Commands::new(
+                &gpu.device,
+                gpu.queue_family(),
+                vk::CommandBufferLevel::SECONDARY,
+            )?);
+        }
+        let viewport = vk::Viewport::default()
+            .width(area.extent.width as f32)
+            .height(area.extent.height as f32)
+            .max_depth(1.0);
+        let run = |(index, (chunk, secondary)): (usize, (&[T], &mut Commands))| {
+            let (start, device) = (Instant::now(), gpu.device());
+            // SAFETY: the buffer is not pending, and is this job's alone.
+            let commands = unsafe {
+                let commands = secondary.begin(device, Some((*gpu.passes.color, framebuffer)))?;
+                device.cmd_set_viewport(commands, 0, &[viewport]);
+                device.cmd_set_scissor(commands, 0, &[area]);
+                commands
+            };
+            let report = shared.run(name, first_key + index, commands, start, |job| {
+                record(job, chunk)
+            })?;
+            // SAFETY: the buffer is recording.
+            unsafe { device.end_command_buffer(commands) }?;
+            Ok(report)
+        };
+        let reports: Result<Vec<_>> = chunks
+            .zip(&mut secondaries[first..])
+            .enumerate()
+            .with_max_len(1)
+            .map(run)
+            .collect();
+        jobs.extend(reports?);
+        Ok(())
+    }
+}

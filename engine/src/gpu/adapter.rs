@@ -1,0 +1,159 @@
+//! Chooses a physical device, has Bindery plan for it, and creates the logical one.
+
+use std::ffi::CStr;
+
+use ash::{khr, vk};
+use bindery::Plan;
+
+use super::{GpuOptions, Instance};
+use crate::{Error, Result};
+
+/// A physical device that can run the engine, and what will be enabled on it.
+pub(super) struct Adapter {
+    pub physical: vk::PhysicalDevice,
+    pub name: String,
+    pub limits: vk::PhysicalDeviceLimits,
+    pub features: vk::PhysicalDeviceFeatures,
+    pub ray_query: bool,
+    pub queue_family: u32,
+    pub timestamp_bits: u32,
+    pub plan: Plan,
+    extensions: Vec<&'static CStr>,
+}
+
+impl Adapter {
+    /// The most capable device that meets the options. If none does, why that one does not.
+    pub fn choose(instance: &Instance, options: &GpuOptions) -> Result<Self> {
+        // SAFETY: the instance is alive.
+        let devices = match unsafe { instance.raw().enumerate_physical_devices() } {
+            Err(vk::Result::ERROR_INITIALIZATION_FAILED) => Vec::new(),
+            result => result?,
+        };
+        // SAFETY: each device is this instance's.
+        let properties = |each| unsafe { instance.raw().get_physical_device_properties(each) };
+        let mut devices: Vec<_> = devices
+            .into_iter()
+            .map(|each| (each, properties(each)))
+            .filter(|(_, properties)| properties.api_version >= vk::API_VERSION_1_1)
+            .collect();
+        devices.sort_by_key(|(_, properties)| match properties.device_type {
+            vk::PhysicalDeviceType::DISCRETE_GPU => 0,
+            vk::PhysicalDeviceType::INTEGRATED_GPU => 1,
+            vk::PhysicalDeviceType::CPU => 3,
+            _ => 2,
+        });
+        let mut first_refusal = None;
+        for (physical, properties) in devices {
+            match Self::examine(instance, physical, &properties, options) {
+                Ok(adapter) => return Ok(adapter),
+                Err(refusal) => _ = first_refusal.get_or_insert(refusal),
+            }
+        }
+        Err(first_refusal.unwrap_or(Error::NoDriver))
+    }
+
+    fn examine(
+        instance: &Instance,
+        physical: vk::PhysicalDevice,
+        properties: &vk::PhysicalDeviceProperties,
+        options: &GpuOptions,
+    ) -> Result<Self> {
+        let raw = instance.raw();
+        let name = properties
+            .device_name_as_c_str()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        let lacks = |feature| Error::MissingFeature {
+            device: name.clone(),
+            feature,
+        };
+        // SAFETY: the device is this instance's.
+        let (families, available, supported) = unsafe {
+            (
+                raw.get_physical_device_queue_family_properties(physical),
+                raw.enumerate_device_extension_properties(physical)?,
+                raw.get_physical_device_features(physical),
+            )
+        };
+        let has = |name: &CStr| {
+            available
+                .iter()
+                .any(|each| each.extension_name_as_c_str() == Ok(name))
+        };
+
+        let presents = |family| {
+            options.surface.is_none_or(|surface| {
+                let api = khr::surface::Instance::new(instance.entry(), raw);
+                // SAFETY: the family exists, and the surface is this instance's.
+                unsafe {
+                    api.get_physical_device_surface_support(physical, family, surface) == Ok(true)
+                }
+            })
+        };
+        let (queue_family, family) = (0..)
+            .zip(&families)
+            .find(|(index, family)| {
+                family.queue_flags.contains(super::QUEUE_FLAGS) && presents(*index)
+            })
+            .ok_or_else(|| lacks("a queue that can draw, compute and present"))?;
+
+        let mut extensions = options.extensions.clone();
+        if let Some(missing) = extensions.iter().find(|name| !has(name)) {
+            return Err(lacks(missing.to_str().unwrap_or("an extension")));
+        }
+        extensions.extend(Some(khr::portability_subset::NAME).filter(|name| has(name)));
+
+        // SAFETY: the device is this instance's, and the version is the one it was created with.
+        let plan = unsafe { Plan::new(raw, physical, instance.api_version(), &options.config) }?;
+
+        // The extension makes its feature mandatory. The shader's SPIR-V needs Vulkan 1.2.
+        let ray_query = plan.capabilities().acceleration_structures
+            && has(khr::ray_query::NAME)
+            && properties.api_version.min(instance.api_version()) >= vk::API_VERSION_1_2;
+        extensions.extend(ray_query.then_some(khr::ray_query::NAME));
+
+        Ok(Self {
+            physical,
+            name,
+            limits: properties.limits,
+            features: vk::PhysicalDeviceFeatures {
+                sampler_anisotropy: supported.sampler_anisotropy,
+                multi_draw_indirect: supported.multi_draw_indirect,
+                draw_indirect_first_instance: supported.draw_indirect_first_instance,
+                full_draw_index_uint32: supported.full_draw_index_uint32,
+                ..Default::default()
+            },
+            ray_query,
+            queue_family,
+            timestamp_bits: family.timestamp_valid_bits,
+            plan,
+            extensions,
+        })
+    }
+
+    /// Creates the device with the engine's own extensions and features, and Bindery's.
+    pub fn create_device(&mut self, instance: &Instance) -> Result<ash::Device> {
+        let queues = [vk::DeviceQueueCreateInfo::default()
+            .queue_family_index(self.queue_family)
+            .queue_priorities(&[1.0])];
+        let extensions: Vec<_> = self.extensions.iter().map(|name| name.as_ptr()).collect();
+        let mut features = vk::PhysicalDeviceFeatures2::default().features(self.features);
+        let mut ray_query = vk::PhysicalDeviceRayQueryFeaturesKHR::default().ray_query(true);
+        let mut addresses =
+            vk::PhysicalDeviceBufferDeviceAddressFeatures::default().buffer_device_address(true);
+        let mut info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&extensions)
+            .push_next(&mut features);
+        if self.ray_query {
+            info = info.push_next(&mut ray_query).push_next(&mut addresses);
+        }
+        // SAFETY: the create-info is valid for this device, and its chain is ours to change.
+        Ok(unsafe {
+            instance
+                .raw()
+                .create_device(self.physical, &self.plan.enable(info), None)
+        }?)
+    }
+}
