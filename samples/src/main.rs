@@ -1,0 +1,74 @@
+//! Shows a built-in scene or a glTF model.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use bindery_engine::{Error, Gpu, Instance, InstanceOptions, Result};
+use bindery_samples::cli::Cli;
+use bindery_samples::headless;
+use bindery_samples::scenes::BUILT_IN;
+use clap::Parser;
+
+fn main() -> ExitCode {
+    match run(&Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("bindery-viewer: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(cli: &Cli) -> Result<()> {
+    if cli.list {
+        let lines: Vec<_> = BUILT_IN
+            .iter()
+            .map(|each| format!("{:<12}{}", each.name, each.summary))
+            .collect();
+        return print(&lines.join("\n"));
+    }
+    if cli.info {
+        return info(cli);
+    }
+    let summary = headless::run(cli)?;
+    print(&if cli.json {
+        summary.to_json().to_string()
+    } else {
+        summary.to_string()
+    })?;
+    passes_validation(summary.validation_messages)
+}
+
+fn info(cli: &Cli) -> Result<()> {
+    let instance = Instance::new(&InstanceOptions {
+        validate: cli.validate,
+        ..Default::default()
+    })?;
+    let gpu = Gpu::new(&instance, &cli.gpu_options(&cli.source()?))?;
+    let text = if cli.json {
+        bindery_samples::summary::plan_json(&gpu).to_string()
+    } else {
+        gpu.plan().to_string()
+    };
+    let validation = instance.validation();
+    drop((gpu, instance));
+    print(&text)?;
+    passes_validation(validation.count())
+}
+
+fn passes_validation(messages: usize) -> Result<()> {
+    match messages {
+        0 => Ok(()),
+        count => Err(Error::other(format!(
+            "the validation layer sent {count} messages"
+        ))),
+    }
+}
+
+/// Unlike `println!`, this lets the reader close the pipe early.
+fn print(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::other(error)),
+        _ => Ok(()),
+    }
+}
