@@ -45,6 +45,10 @@ pub(super) trait Extension: Format {
     fn footprint(&self, set: &SetData, cells: u32) -> Footprint;
     /// The most that each zone can have beside this table, and the limit that says so.
     fn zone_limits(&self, table: &Table) -> [(u64, &'static str); 2];
+    /// The most that a page takes beside its zones.
+    fn fixed_bytes(&self, table: &Table) -> u64;
+    /// The most that one frame's pages can take together, and the limit that says so.
+    fn frame_limit(&self) -> (u64, &'static str);
     /// `zones` are within the limits.
     fn create_page(&self, gpu: &Arc<Gpu>, table: &Table, zones: [u32; 2]) -> Result<Memory>;
     unsafe fn bind_page(&self, cmd: vk::CommandBuffer, memory: &Memory);
@@ -65,6 +69,21 @@ struct FramePages {
     used: usize,
 }
 
+impl FramePages {
+    /// A guest's table counts as transient.
+    fn usage(&self) -> Usage {
+        let total = self.pages.iter().map(Page::bytes).sum::<u64>();
+        let tables = self
+            .pages
+            .first()
+            .map_or(0, |first| first.bytes() - first.zone_bytes());
+        Usage {
+            tables,
+            transient: total - tables,
+        }
+    }
+}
+
 #[derive(Default)]
 struct State {
     frames: Vec<FramePages>,
@@ -79,30 +98,14 @@ impl State {
         self.last_home += 1;
         self.last_home
     }
-
-    fn usage(&self) -> Usage {
-        let mut usage = Usage::default();
-        for (at, page) in self
-            .frames
-            .iter()
-            .flat_map(|frame| frame.pages.iter().enumerate())
-        {
-            let transient = if at == 0 {
-                page.zone_bytes()
-            } else {
-                page.bytes()
-            };
-            usage.transient += transient;
-            usage.tables += page.bytes() - transient;
-        }
-        usage
-    }
 }
 
 pub(crate) struct Mapped<E> {
     pub(crate) extension: E,
     gpu: Arc<Gpu>,
     budget: u64,
+    /// What each frame in flight may take of it, so that none can starve another.
+    share: u64,
     state: Mutex<State>,
 }
 
@@ -119,6 +122,7 @@ impl<E> Mapped<E> {
             extension,
             gpu: Arc::clone(gpu),
             budget: plan.config.budget,
+            share: plan.config.budget / u64::from(plan.config.frames_in_flight),
             state,
         }
     }
@@ -161,6 +165,42 @@ fn create_page<E: Extension>(
     Ok(Page::new(memory, state.new_home(), table.cells, zones))
 }
 
+/// A page with at least `need` in its zones, and if the limits allow, twice what the last had.
+fn create_guest<E: Extension>(
+    mapped: &Mapped<E>,
+    state: &mut State,
+    slot: usize,
+    need: [u64; 2],
+) -> Result<Page> {
+    let (table, frame) = (state.table, &state.frames[slot]);
+    let limits = mapped.extension.zone_limits(&table);
+    if let Some(zone) = (0..2).find(|&zone| need[zone] > limits[zone].0) {
+        return Err(Error::limit(limits[zone].1, limits[zone].0, need[zone]));
+    }
+    let (usage, fixed) = (frame.usage(), mapped.extension.fixed_bytes(&table));
+    let (space, space_name) = mapped.extension.frame_limit();
+    let space_left = space.saturating_sub(usage.tables + usage.transient + fixed);
+    let budget_left = mapped.share.saturating_sub(usage.transient + fixed);
+    if need[0] + need[1] > budget_left {
+        return Err(ErrorKind::OverBudget(mapped.budget).into());
+    }
+    if need[0] + need[1] > space_left {
+        return Err(Error::limit(space_name, space_left, need[0] + need[1]));
+    }
+    let previous = frame.pages.last().map_or([0; 2], |page| page.sized_for);
+    let doubled = [0, 1].map(|z| {
+        (2 * previous[z].max(need[z]))
+            .max(LEAST[z])
+            .min(limits[z].0)
+    });
+    create_page(
+        mapped,
+        state,
+        &table,
+        squeeze(doubled, need, space_left.min(budget_left)),
+    )
+}
+
 impl<E: Extension> Placer for Mapped<E> {
     fn begin_frame(&self, slot: usize, table: Option<(&SetData, u32)>) -> Result<bool> {
         let table = table.map_or(Table::default(), |(layout, cells)| {
@@ -186,7 +226,7 @@ impl<E: Extension> Placer for Mapped<E> {
                 .max(LEAST[zone])
                 .min(limits[zone].0)
         });
-        let wanted = squeeze(wanted, [0; 2], self.budget / state.frames.len() as u64);
+        let wanted = squeeze(wanted, [0; 2], self.share);
 
         let frame = &mut state.frames[slot];
         let overflowed = frame.used > 1;
@@ -252,7 +292,13 @@ impl<E: Extension> Placer for Mapped<E> {
     }
 
     fn usage(&self) -> Usage {
-        lock(&self.state).usage()
+        lock(&self.state).frames.iter().map(FramePages::usage).fold(
+            Usage::default(),
+            |sum, usage| Usage {
+                tables: sum.tables + usage.tables,
+                transient: sum.transient + usage.transient,
+            },
+        )
     }
 
     fn open(&self, stream: &mut Stream) {
@@ -318,26 +364,16 @@ impl<E: Extension> Placer for Mapped<E> {
                 let home = state.new_home();
                 state.frames[stream.slot].pages[used].home = home;
             } else {
-                let (table, previous) = (state.table, newest.sized_for);
                 state.frames[stream.slot].pages.truncate(used);
-                let limits = self.extension.zone_limits(&table);
-                if let Some(zone) = (0..2).find(|&zone| need[zone] > limits[zone].0) {
-                    return Err(Error::limit(limits[zone].1, limits[zone].0, need[zone]));
-                }
-                let table_bytes = u64::from(table.bytes[0]) + u64::from(table.bytes[1]);
-                let left = self
-                    .budget
-                    .saturating_sub(state.usage().transient + table_bytes);
-                if need[0] + need[1] > left {
-                    return Err(ErrorKind::OverBudget(self.budget).into());
-                }
-                let doubled = [0, 1].map(|z| {
-                    (2 * previous[z])
-                        .max(2 * need[z])
-                        .max(LEAST[z])
-                        .min(limits[z].0)
-                });
-                let page = create_page(self, state, &table, squeeze(doubled, need, left))?;
+                let page = create_guest(self, state, stream.slot, need).inspect_err(|_| {
+                    // The first page may yet be able to grow to this.
+                    let pages = &state.frames[stream.slot].pages;
+                    for (zone, peak) in state.demand.iter_mut().enumerate() {
+                        peak.observe(
+                            pages.iter().map(|page| page.demand(zone)).sum::<u64>() + need[zone],
+                        );
+                    }
+                })?;
                 state.frames[stream.slot].pages.push(page);
             }
             state.frames[stream.slot].used += 1;

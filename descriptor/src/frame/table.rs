@@ -21,6 +21,13 @@ pub(super) struct Table {
     stale: [DirtySet; KINDS],
 }
 
+impl Table {
+    /// Its capacity in sampled images.
+    pub(super) fn images(&self) -> u32 {
+        self.lens[HandleKind::SampledImage as usize].saturating_sub(1)
+    }
+}
+
 fn binding(layout: &SetData, number: u32) -> Option<&BindingData> {
     layout.find(number).map(|at| &layout.bindings[at])
 }

@@ -96,11 +96,19 @@ impl Bindery {
     /// Grows the heap if it is crowded, and readies the frame's table. Threads have `cached` free slots.
     fn prepare_frame(&self, timeline: &mut Timeline, slot: usize, cached: usize) -> Result<()> {
         let images = self.array(HandleKind::SampledImage);
-        let (needed, wanted) = (images.capacity(), images.capacity_for_next_frame(cached));
+        let wanted = images.capacity_for_next_frame(cached);
+        let so_far = timeline
+            .tables
+            .iter()
+            .map(Table::images)
+            .fold(self.limits().capacity(HandleKind::SampledImage), u32::max);
         match self.prepare_table(timeline, slot, wanted) {
             Ok(()) => images.grow_to(wanted),
-            Err(error) if wanted > needed => {
-                log::warn!("the heap stays at {needed} sampled images: {error}");
+            Err(error) if wanted > so_far => {
+                let needed = images.shrink_towards(so_far);
+                log::warn!(
+                    "the heap can't grow to {wanted} sampled images, and keeps to {needed}: {error}"
+                );
                 self.prepare_table(timeline, slot, needed)?;
             }
             Err(error) => return Err(error),

@@ -26,6 +26,7 @@ pub(crate) struct Probe {
     pub(crate) max_nv_structures: u32,
     /// Before Vulkan 1.3 there is no such limit.
     pub(crate) max_inline_bytes: Option<u32>,
+    pub(crate) max_per_set: u32,
     pub(crate) subsampled_size: usize,
     pub(crate) features: Features,
     pub(crate) limits: vk::PhysicalDeviceLimits,
@@ -72,6 +73,7 @@ impl Probe {
             max_push_descriptors: 0,
             max_nv_structures: 0,
             max_inline_bytes: None,
+            max_per_set: 0,
             subsampled_size: 0,
             features: Features::default(),
             limits: properties.limits,
@@ -99,6 +101,7 @@ impl Probe {
     unsafe fn query_properties(&mut self, instance: &ash::Instance, physical: vk::PhysicalDevice) {
         let mut driver = vk::PhysicalDeviceDriverProperties::default();
         let mut core_1_3 = vk::PhysicalDeviceVulkan13Properties::default();
+        let mut sets = vk::PhysicalDeviceMaintenance3Properties::default();
         let mut subgroups = vk::PhysicalDeviceSubgroupSizeControlProperties::default();
         let mut push = vk::PhysicalDevicePushDescriptorPropertiesKHR::default();
         let mut density = vk::PhysicalDeviceDescriptorBufferDensityMapPropertiesEXT::default();
@@ -106,7 +109,8 @@ impl Probe {
         let has = |version: u32, name: &CStr| self.api_version >= version || self.advertises(name);
         let has_1_3 = self.api_version >= vk::API_VERSION_1_3;
         let buffers = self.knows(Feature::Buffer);
-        let wanted: [(bool, *mut vk::BaseOutStructure<'_>); 11] = [
+        let wanted: [(bool, *mut vk::BaseOutStructure<'_>); 12] = [
+            (true, (&raw mut sets).cast()),
             (has_1_3, (&raw mut core_1_3).cast()),
             (self.knows(Feature::NvStructure), (&raw mut nv_rays).cast()),
             (
@@ -152,6 +156,7 @@ impl Probe {
         self.max_nv_structures = nv_rays.max_descriptor_set_acceleration_structures;
         self.max_inline_bytes =
             Some(core_1_3.max_inline_uniform_total_size).filter(|&bytes| bytes > 0);
+        self.max_per_set = sets.max_per_set_descriptors;
         self.subsampled_size = density.combined_image_sampler_density_map_descriptor_size;
     }
 

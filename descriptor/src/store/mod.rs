@@ -21,3 +21,11 @@ pub(crate) use self::{
     shards::{AllShards, Shards},
     slots::{Shortage, Slots},
 };
+
+/// Makes room in a free list. Threads take from it in batches, so even under a steady load its length
+/// wanders by what they hold. The slack keeps a late peak from allocating.
+fn reserve_with_slack<T>(list: &mut Vec<T>, additional: usize) {
+    if list.capacity() - list.len() < additional {
+        list.reserve(additional + 4096);
+    }
+}

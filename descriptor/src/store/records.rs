@@ -14,6 +14,7 @@ use std::{
 
 use ash::vk;
 
+use super::reserve_with_slack;
 use crate::{
     Error, Result,
     sync::{Mutex, lock},
@@ -184,7 +185,9 @@ impl Records {
 
     /// Makes records of one type, whose counts have reached zero, available again.
     pub(crate) fn free(&self, ty: Type, ids: &[RecordId]) {
-        lock(&self.arenas)[ty as usize].free.extend_from_slice(ids);
+        let free = &mut lock(&self.arenas)[ty as usize].free;
+        reserve_with_slack(free, ids.len());
+        free.extend_from_slice(ids);
     }
 
     /// Where the record's bytes are. `size` is that of its type; callers in loops have it at hand.

@@ -6,7 +6,7 @@
 
 use std::sync::OnceLock;
 
-use super::RecordId;
+use super::{RecordId, reserve_with_slack};
 use crate::{
     HandleKind, RawHandle,
     plan::array_len,
@@ -244,6 +244,13 @@ impl Slots {
         lock(&self.supply).capacity = capacity;
     }
 
+    /// Gives up growth that no handle depends on, down to `least`. Returns the capacity.
+    pub(crate) fn shrink_towards(&self, least: u32) -> u32 {
+        let mut supply = lock(&self.supply);
+        (supply.capacity, supply.wanted) = (supply.used.max(least), 0);
+        supply.capacity
+    }
+
     pub(crate) fn capacity(&self) -> u32 {
         lock(&self.supply).capacity
     }
@@ -261,6 +268,7 @@ impl Slots {
     /// Frees the slots of removed handles that no frame can see any more.
     pub(crate) fn recycle(&self, removed: &mut Vec<RawHandle>) {
         let mut supply = lock(&self.supply);
+        reserve_with_slack(&mut supply.ready, removed.len());
         for handle in removed.drain(..) {
             match self.kind.next_handle(handle) {
                 Some(next) => supply.ready.push(next),

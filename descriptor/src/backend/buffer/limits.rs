@@ -41,32 +41,33 @@ pub(super) fn size_of_type(probe: &Probe, ty: Type, robust: bool) -> u32 {
     }) as u32
 }
 
+/// One frame's share of the address space, and the limit that says so.
+pub(super) fn frame_limit(probe: &Probe, config: &Config) -> (u64, &'static str) {
+    let limits = &probe.buffer;
+    let (space, name) = (
+        limits.descriptor_buffer_address_space_size,
+        "descriptorBufferAddressSpaceSize",
+    )
+        .min((
+            limits.resource_descriptor_buffer_address_space_size,
+            "resourceDescriptorBufferAddressSpaceSize",
+        ))
+        .min((
+            limits.sampler_descriptor_buffer_address_space_size,
+            "samplerDescriptorBufferAddressSpaceSize",
+        ));
+    // One more page exists while a frame's first page is being replaced.
+    (space / (u64::from(config.frames_in_flight) + 1), name)
+}
+
 /// The most bytes in one page, and the limit that says so.
 pub(super) fn page_limit(probe: &Probe, config: &Config) -> (u64, &'static str) {
-    let limits = &probe.buffer;
-    // Each frame has a page, and one more exists while a page is being replaced.
-    let pages = u64::from(config.frames_in_flight) + 1;
-    let candidates = [
-        (
-            limits.max_resource_descriptor_buffer_range,
+    frame_limit(probe, config)
+        .min((
+            probe.buffer.max_resource_descriptor_buffer_range,
             "maxResourceDescriptorBufferRange",
-        ),
-        (
-            limits.descriptor_buffer_address_space_size / pages,
-            "descriptorBufferAddressSpaceSize",
-        ),
-        (
-            limits.resource_descriptor_buffer_address_space_size / pages,
-            "resourceDescriptorBufferAddressSpaceSize",
-        ),
-        (
-            limits.sampler_descriptor_buffer_address_space_size / pages,
-            "samplerDescriptorBufferAddressSpaceSize",
-        ),
-    ];
-    candidates
-        .into_iter()
-        .fold((MAX_PAGE, "the size of a descriptor buffer"), Ord::min)
+        ))
+        .min((MAX_PAGE, "the size of a descriptor buffer"))
 }
 
 pub(crate) fn needs(probe: &Probe, config: &Config) -> Needs {

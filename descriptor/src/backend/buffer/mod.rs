@@ -10,7 +10,7 @@ use std::{mem::MaybeUninit, ptr, sync::Arc};
 use ash::vk::{self, Handle as _};
 
 pub(super) use self::limits::needs;
-use self::limits::{SAMPLER_RANGE, page_limit, size_of_type};
+use self::limits::{SAMPLER_RANGE, frame_limit, page_limit, size_of_type};
 use super::{
     Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, copy,
     mapped::{Extension, Table},
@@ -46,6 +46,7 @@ pub(crate) struct Buffer {
     split: bool,
     alignment: u32,
     page_limit: (u64, &'static str),
+    frame_limit: (u64, &'static str),
     /// How far into a page a sampler may lie, if not anywhere.
     sampler_range: Option<u64>,
     quirks: Quirks,
@@ -75,6 +76,7 @@ impl Buffer {
                 page_limit,
                 sampler_range: Some(probe.buffer.max_sampler_descriptor_buffer_range)
                     .filter(|&r| r < page_limit.0),
+                frame_limit: frame_limit(probe, &plan.config),
                 quirks: Quirks::of(probe),
                 gpu: Arc::clone(gpu),
             })
@@ -432,15 +434,20 @@ impl Extension for Buffer {
 
     fn zone_limits(&self, table: &Table) -> [(u64, &'static str); 2] {
         let slack = 2 * u64::from(self.alignment);
-        let room = self
-            .page_limit
-            .0
-            .saturating_sub(u64::from(table.bytes[0]) + slack);
+        let room = self.page_limit.0.saturating_sub(self.fixed_bytes(table));
         let near = self.sampler_range.map_or(0, |range| {
             range.saturating_sub(u64::from(table.sampler_end) + slack)
         });
         let near = near.min(room / 2);
         [(room - near, self.page_limit.1), (near, SAMPLER_RANGE)]
+    }
+
+    fn fixed_bytes(&self, table: &Table) -> u64 {
+        u64::from(table.bytes[0]) + 2 * u64::from(self.alignment)
+    }
+
+    fn frame_limit(&self) -> (u64, &'static str) {
+        self.frame_limit
     }
 
     fn create_page(&self, gpu: &Arc<Gpu>, table: &Table, zones: [u32; 2]) -> Result<Memory> {

@@ -356,6 +356,18 @@ impl Extension for Heap {
         })
     }
 
+    fn fixed_bytes(&self, table: &Table) -> u64 {
+        (0..2)
+            .map(|heap| {
+                u64::from(table.bytes[heap] + 2 * self.alignment(heap)) + self.reserved[heap]
+            })
+            .sum()
+    }
+
+    fn frame_limit(&self) -> (u64, &'static str) {
+        (u64::MAX, "device memory")
+    }
+
     fn create_page(&self, gpu: &Arc<Gpu>, table: &Table, zones: [u32; 2]) -> Result<Memory> {
         let mut memory = Memory {
             buffers: Vec::new(),
