@@ -9,7 +9,7 @@ use spirq::{
     parse::Instr,
     prelude::{self as spq, DescriptorType, ExecutionModel, ReflectConfig},
     reflect::ReflectIntermediate,
-    spirv::{MAGIC_NUMBER, Op},
+    spirv::{Decoration, MAGIC_NUMBER, Op},
 };
 
 use super::{Shader, Variable};
@@ -25,7 +25,7 @@ impl Shader {
     /// Reflects the entry point of this name. This does not validate `spirv`, but what it can't read
     /// is an [`InvalidShader`](ErrorKind::InvalidShader).
     pub fn new(spirv: &[u32], entry_point: &str) -> Result<Self> {
-        let words = known_instructions(spirv)?;
+        let words = prepare(spirv)?;
         // spirq trusts its input, and can panic on a malformed type or constant.
         panic::catch_unwind(|| {
             let entries = ReflectConfig::new()
@@ -78,28 +78,46 @@ impl Shader {
     }
 }
 
-/// The module without the instructions that are newer than spirq, on which it would panic.
-fn known_instructions(spirv: &[u32]) -> Result<Vec<u32>> {
+/// The module in a form that spirq gets right. It would panic on an instruction that is newer than it
+/// is, and take an array of `BufferBlock`s for uniform buffers unless the array is decorated too.
+fn prepare(spirv: &[u32]) -> Result<Vec<u32>> {
+    const BUFFER_BLOCK: u32 = Decoration::BufferBlock as u32;
+
     let (header, mut rest) = spirv
         .split_at_checked(HEADER_WORDS)
         .filter(|(header, _)| header[0] == MAGIC_NUMBER)
         .ok_or_else(|| invalid("this is not SPIR-V in the host's byte order"))?;
-    let (mut known, mut last) = (header.to_vec(), None);
+    let (mut words, mut last) = (header.to_vec(), None);
+    let (mut buffer_blocks, mut among_decorations) = (FxHashSet::default(), 0);
     while let Some(&first) = rest.first() {
         let (instruction, after) = rest
             .split_at_checked((first >> 16) as usize)
             .filter(|(instruction, _)| !instruction.is_empty())
             .ok_or_else(|| invalid("the SPIR-V is cut short or malformed"))?;
-        if let Some(op) = Op::from_u32(first & 0xffff) {
-            known.extend(instruction);
-            last = Some(op);
-        }
         rest = after;
+        let Some(op) = Op::from_u32(first & 0xffff) else {
+            continue;
+        };
+        match (op, &instruction[1..]) {
+            (Op::Decorate, &[block, BUFFER_BLOCK]) => {
+                buffer_blocks.insert(block);
+                among_decorations = words.len();
+            }
+            (Op::TypeArray | Op::TypeRuntimeArray, &[array, element, ..])
+                if buffer_blocks.contains(&element) =>
+            {
+                let decoration = [3 << 16 | Op::Decorate as u32, array, BUFFER_BLOCK];
+                words.splice(among_decorations..among_decorations, decoration);
+            }
+            _ => {}
+        }
+        words.extend(instruction);
+        last = Some(op);
     }
     if last != Some(Op::FunctionEnd) {
         return Err(invalid("the SPIR-V is cut short"));
     }
-    Ok(known)
+    Ok(words)
 }
 
 fn select(entries: Vec<spq::EntryPoint>, name: &str) -> Result<spq::EntryPoint> {
