@@ -22,7 +22,7 @@ use crate::{
     heap::Shard,
     layout::{self, Layouts, Role, SetData},
     placeholder::Placeholders,
-    plan::{Choice, Probe},
+    plan::{Choice, PER_SET, Probe},
     rules::BufferRules,
     set::SetInner,
     store::{Records, Samplers, Shards, Slots},
@@ -66,6 +66,19 @@ pub(crate) fn unique_id() -> u64 {
     LAST.fetch_add(1, Relaxed)
 }
 
+fn arrays(limits: &Limits, placeholders: &Placeholders) -> [Slots; KINDS] {
+    std::array::from_fn(|kind| {
+        let kind = HandleKind::ALL[kind];
+        let capacity = limits.capacity(kind);
+        let most = if kind == HandleKind::SampledImage {
+            limits.max_sampled_images
+        } else {
+            capacity
+        };
+        Slots::new(kind, capacity, most, placeholders.of_slot(kind))
+    })
+}
+
 impl Bindery {
     /// Sets Bindery up on the engine's device.
     ///
@@ -96,16 +109,7 @@ impl Bindery {
         let (limits, indexing) = (plan.limits(), plan.capabilities().indexing);
         let checks = indexing && plan.config.shader_checks;
         let frames_in_flight = plan.config.frames_in_flight as usize;
-        let slots = std::array::from_fn(|kind| {
-            let kind = HandleKind::ALL[kind];
-            let capacity = limits.capacity(kind);
-            let most = if kind == HandleKind::SampledImage {
-                limits.max_sampled_images
-            } else {
-                capacity
-            };
-            Slots::new(kind, capacity, most, placeholders.of_slot(kind))
-        });
+        let slots = arrays(limits, &placeholders);
         let id = unique_id();
         let mut bindery = Self {
             driver,
@@ -128,8 +132,24 @@ impl Bindery {
             probe: Box::new(plan.probe.clone()),
             gpu,
         };
-        let (role, bindings) = layout::heap::describe(limits, indexing, checks);
-        bindery.heap_layout = bindery.intern_set_layout(role, bindings)?;
+        bindery.heap_layout = loop {
+            let (role, bindings) = layout::heap::describe(bindery.limits(), indexing, checks);
+            let error = match bindery.intern_set_layout(role, bindings) {
+                Ok(layout) => break layout,
+                Err(error) => error,
+            };
+            match *error.kind() {
+                ErrorKind::Limit {
+                    name: PER_SET,
+                    available,
+                    requested,
+                } if indexing => {
+                    bindery.choice.limits = plan.limits_within(available.max(requested / 2))?;
+                    bindery.slots = arrays(bindery.limits(), &bindery.placeholders);
+                }
+                _ => return Err(error),
+            }
+        };
         // SAFETY: `setup` is recording, by the caller's promise.
         unsafe { bindery.placeholders.record_setup(&bindery.gpu, setup) };
         log::debug!("{plan}");
@@ -146,7 +166,7 @@ impl Bindery {
         &self.choice.capabilities
     }
 
-    /// The plan's limits.
+    /// The limits in force.
     pub fn limits(&self) -> &Limits {
         &self.choice.limits
     }

@@ -20,3 +20,12 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
         .lock()
         .unwrap_or_else(std::sync::PoisonError::into_inner)
 }
+
+/// Atomics that are zero, without touching their memory.
+pub(crate) fn zeroed_words(len: usize) -> Box<[AtomicU64]> {
+    #[cfg(all(test, loom))]
+    return (0..len).map(|_| AtomicU64::new(0)).collect();
+    // SAFETY: an atomic has the representation of its integer.
+    #[cfg(not(all(test, loom)))]
+    return unsafe { Box::new_zeroed_slice(len).assume_init() };
+}

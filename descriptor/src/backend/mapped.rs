@@ -8,7 +8,7 @@ use std::{ptr, sync::Arc};
 use ash::vk;
 
 use super::{
-    Format, Location, Placer, Stream, Usage,
+    Format, Location, Placer, Spot, Stream, Usage,
     page::{self, Footprint, Memory, Page},
     peak::{Peak, WINDOW},
 };
@@ -400,7 +400,35 @@ impl<E: Extension> Placer for Mapped<E> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn next_set(
+        &self,
+        stream: &mut Stream,
+        _: &PipelineData,
+        _: u32,
+        set: &SetData,
+    ) -> Option<Spot> {
+        let [main, sampler] = stream
+            .ring
+            .peek(&set.plan.footprint, 1 + usize::from(E::SPLIT))?;
+        Some(Spot { main, sampler })
+    }
+
+    #[inline(always)]
+    unsafe fn commit_next(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        set: &SetData,
+    ) {
+        let offsets = stream
+            .ring
+            .advance(&set.plan.footprint, 1 + usize::from(E::SPLIT));
+        // SAFETY: the offsets lie in the page that is bound.
+        unsafe { self.extension.bind(stream.cmd, pipeline, number, offsets) }
+    }
+
     unsafe fn commit(
         &self,
         stream: &mut Stream,

@@ -38,6 +38,9 @@ use crate::{
 /// The most bytes in one descriptor: Vulkan's 256, for each of four planes.
 pub(crate) const MAX_DESCRIPTOR: usize = 1024;
 
+/// The most descriptors in a set that [`Placer::next_set`] is asked for.
+pub(crate) const MAX_DIRECT: u32 = 64;
+
 /// What a backend asks of a device, and what it then offers.
 pub(crate) struct Needs {
     pub(crate) features: &'static [Feature],
@@ -46,6 +49,7 @@ pub(crate) struct Needs {
     /// Whether it has mutable descriptors without the extension.
     pub(crate) native_mutable: bool,
     pub(crate) subsampled: bool,
+    pub(crate) image_processing: bool,
     pub(crate) bounds: Vec<Bound>,
     pub(crate) max_bound_sets: u32,
     pub(crate) max_push_constant_bytes: u32,
@@ -77,7 +81,7 @@ impl Place {
     }
 
     #[inline]
-    fn offsets(&self, element: u32) -> [u32; 2] {
+    pub(crate) fn offsets(&self, element: u32) -> [u32; 2] {
         [0, 1].map(|part| self.offset[part] + element * self.stride[part])
     }
 }
@@ -87,6 +91,18 @@ impl Place {
 pub(crate) struct Spot {
     pub(crate) main: *mut u8,
     pub(crate) sampler: *mut u8,
+}
+
+impl Spot {
+    /// Where an element goes, in the set whose two parts start here.
+    #[inline]
+    pub(crate) fn element(self, place: &Place, element: u32) -> Self {
+        let [main, sampler] = place.offsets(element).map(|offset| offset as usize);
+        Self {
+            main: self.main.wrapping_add(main),
+            sampler: self.sampler.wrapping_add(sampler),
+        }
+    }
 }
 
 /// The image or the sampler of a combined descriptor.
@@ -108,8 +124,6 @@ pub(crate) struct SetPlan {
     footprint: page::Footprint,
     raw: vk::DescriptorSetLayout,
     template: vk::DescriptorUpdateTemplate,
-    /// The same layout for push descriptors, if it can be one.
-    pushed: vk::DescriptorSetLayout,
 }
 
 impl SetPlan {
@@ -176,6 +190,7 @@ pub(crate) struct Stream {
     pub(crate) list: WriteList,
     ring: page::Cursor,
     sets: Vec<pool::Cursor>,
+    template_data: sets::TemplateData,
 }
 
 /// Device memory, in bytes. Pools are estimated.
@@ -293,6 +308,24 @@ pub(crate) trait Placer {
 
     /// Binds a location of the stream's home.
     unsafe fn bind(&self, stream: &Stream, pipeline: &PipelineData, number: u32, location: u64);
+
+    /// Where to write a per-draw set that has steps, if the stream has room. Nothing is taken yet.
+    fn next_set(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        set: &SetData,
+    ) -> Option<Spot>;
+
+    /// Binds the set that has just been written, whole, where [`next_set`](Self::next_set) said.
+    unsafe fn commit_next(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        set: &SetData,
+    );
 
     /// Places and binds a staged set, for which there is room.
     unsafe fn commit(

@@ -11,10 +11,12 @@ use crate::gpu::OwnedBuffer;
 
 /// How much of each zone a thread takes at a time.
 const GRAB: [u32; 2] = [32 << 10, 2 << 10];
-/// Ranges of different threads never share a cache line.
-const LINE: u32 = 128;
+/// Ranges start at multiples of this. Threads then share no cache line, and it is the largest alignment
+/// that Vulkan lets a descriptor or a set have.
+const LINE: u32 = 256;
 
-/// What a set takes of each zone.
+/// What a set takes of each zone. Sizes are multiples of what every set of the backend is aligned to, so
+/// a ring stays aligned by itself. Only an inline block can need more.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Footprint {
     pub(super) bytes: [u32; 2],
@@ -212,6 +214,27 @@ impl Cursor {
     pub(super) fn has_room(&self, footprint: &Footprint) -> bool {
         let fits = |zone| self.start(footprint, zone) + footprint.bytes[zone] <= self.end[zone];
         (footprint.bytes[0] == 0 || fits(0)) && (footprint.bytes[1] == 0 || fits(1))
+    }
+
+    /// Where a set with no inline block goes next, if `zones` of it fit. The others must be empty.
+    #[inline]
+    pub(super) fn peek(&self, footprint: &Footprint, zones: usize) -> Option<[*mut u8; 2]> {
+        let fits = |zone: usize| footprint.bytes[zone] <= self.end[zone] - self.at[zone];
+        (fits(0)
+            && if zones == 1 {
+                footprint.bytes[1] == 0
+            } else {
+                fits(1)
+            })
+        .then(|| [0, zones - 1].map(|zone| self.base[zone].wrapping_add(self.at[zone] as usize)))
+    }
+
+    /// Takes what [`peek`](Self::peek) gave. Returns the offsets.
+    #[inline]
+    pub(super) fn advance(&mut self, footprint: &Footprint, zones: usize) -> [u32; 2] {
+        let offsets = [self.at[0], self.at[zones - 1]];
+        (0..zones).for_each(|zone| self.at[zone] += footprint.bytes[zone]);
+        offsets
     }
 
     /// Takes one zone's part of a set for which there is room. Returns its offset.

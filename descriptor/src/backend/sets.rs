@@ -3,13 +3,13 @@
 //! A descriptor's bytes are the structure that Vulkan's writes take, so a staged set is already the
 //! data for an update template. The table is an update-after-bind set for each frame in flight.
 
-use std::sync::Arc;
+use std::{mem::MaybeUninit, sync::Arc};
 
 use ash::vk::{self, Handle as _};
 
 use super::{
-    Format, Half, Location, Needs, PipelinePlan, Place, Placer, SetPlan, Spot, Stream, Usage,
-    WriteList, copy,
+    Format, Half, Location, MAX_DIRECT, Needs, PipelinePlan, Place, Placer, SetPlan, Spot, Stream,
+    Usage, WriteList, copy,
     pool::{self, Cursor, Pools},
     push::Push,
     vk_layout,
@@ -44,9 +44,19 @@ pub(super) fn needs(probe: &Probe, config: &Config, features: &'static [Feature]
         indexing: false,
         native_mutable: false,
         subsampled: true,
+        image_processing: true,
         bounds,
         max_bound_sets: probe.limits.max_bound_descriptor_sets,
         max_push_constant_bytes: probe.limits.max_push_constants_size,
+    }
+}
+
+/// Room for a set that is written directly.
+pub(super) struct TemplateData(MaybeUninit<[[u64; 3]; MAX_DIRECT as usize]>);
+
+impl Default for TemplateData {
+    fn default() -> Self {
+        Self(MaybeUninit::uninit())
     }
 }
 
@@ -122,6 +132,39 @@ impl Sets {
         )?))
     }
 
+    /// Writes and binds a set through its template.
+    ///
+    /// # Safety
+    /// As for `commit`. `data` is a set of this layout in which every element is valid, and unless the set
+    /// is pushed, the layout has a template.
+    #[inline(always)]
+    unsafe fn commit_whole(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        layout: &SetData,
+        data: *const u8,
+    ) {
+        stream.update_calls += 1;
+        // SAFETY: by the caller's promise. There is room, so the cursor has a set, which is this thread's
+        // and not in use.
+        unsafe {
+            if let Some((push, template)) = self.pushes(pipeline, number) {
+                return (push.with_template)(
+                    stream.cmd,
+                    template,
+                    pipeline.plan.raw,
+                    number,
+                    data.cast(),
+                );
+            }
+            let set = stream.sets[layout.id as usize].take();
+            (self.update_with_template)(self.device, set, layout.plan.template, data.cast());
+            self.bind(stream, pipeline, number, set.as_raw());
+        }
+    }
+
     #[inline]
     fn pushes(
         &self,
@@ -168,7 +211,7 @@ impl Format for Sets {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
         // SAFETY: each arm writes the structure of the type's class, for which `to` has room.
         unsafe {
@@ -239,23 +282,15 @@ impl Format for Sets {
             binding.place = Place::uniform(end, stride);
             end = (end + stride * binding.count).next_multiple_of(8);
         }
-        let layout = |flags, objects: &mut Objects| {
-            vk_layout::set_layout(
-                &self.gpu,
-                set,
-                flags,
-                (!Flags::empty(), vk::ShaderStageFlags::ALL),
-                objects,
-            )
-        };
         let flags = if set.is_update_after_bind() {
             LayoutFlags::UPDATE_AFTER_BIND_POOL
         } else {
             LayoutFlags::empty()
         };
+        let kept = (!Flags::empty(), vk::ShaderStageFlags::ALL);
         let mut plan = SetPlan {
             staged_bytes: end,
-            raw: layout(flags, objects)?,
+            raw: vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?,
             ..SetPlan::default()
         };
         if set.is_staged() {
@@ -263,9 +298,7 @@ impl Format for Sets {
                 vk::DescriptorUpdateTemplateCreateInfo::default().descriptor_set_layout(plan.raw);
             plan.template = self.template(set, info, objects)?;
         }
-        if self.push.as_ref().is_some_and(|push| push.can_push(set)) {
-            plan.pushed = layout(LayoutFlags::PUSH_DESCRIPTOR_KHR, objects)?;
-        }
+
         set.plan = plan;
         Ok(())
     }
@@ -286,12 +319,18 @@ impl Format for Sets {
             rules::check_counts(probe, true, sets.clone())?;
         }
         // The first that can be pushed: then layouts that start alike are compatible in Vulkan too.
-        let pushed = (0..)
-            .zip(sets.clone())
-            .find(|(_, set)| !set.plan.pushed.is_null());
+        let can_push = |set| self.push.as_ref().is_some_and(|push| push.can_push(set));
+        let pushed = (0..).zip(sets.clone()).find(|&(_, set)| can_push(set));
         let mut layouts: Vec<_> = sets.map(|set| set.plan.raw).collect();
         if let Some((number, set)) = pushed {
-            layouts[number as usize] = set.plan.pushed;
+            let stages = if self.gpu.quirks.sets_cross_bind_points {
+                pipeline.point.stages()
+            } else {
+                vk::ShaderStageFlags::ALL
+            };
+            let flags = vk::DescriptorSetLayoutCreateFlags::PUSH_DESCRIPTOR_KHR;
+            let kept = (vk::DescriptorBindingFlags::PARTIALLY_BOUND, stages);
+            layouts[number as usize] = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
         }
         let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &layouts, objects)?;
         let mut plan = PipelinePlan {
@@ -431,7 +470,36 @@ impl Placer for Sets {
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn next_set(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        set: &SetData,
+    ) -> Option<Spot> {
+        let data = stream.template_data.0.as_mut_ptr().cast();
+        self.has_room(stream, pipeline, number, set)
+            .then_some(Spot {
+                main: data,
+                sampler: data,
+            })
+    }
+
+    #[inline(always)]
+    unsafe fn commit_next(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        set: &SetData,
+    ) {
+        let data = (&raw const stream.template_data).cast();
+        // SAFETY: the same contract. A set of only immutable samplers is never written directly, so this
+        // one has a template.
+        unsafe { self.commit_whole(stream, pipeline, number, set, data) }
+    }
+
     unsafe fn commit(
         &self,
         stream: &mut Stream,
@@ -439,14 +507,17 @@ impl Placer for Sets {
         number: u32,
         staged: Staged<'_>,
     ) {
-        let (cmd, layout, data) = (stream.cmd, pipeline.plan.raw, staged.bytes().cast());
+        let push = self.pushes(pipeline, number);
+        if staged.complete && (push.is_some() || !staged.layout.plan.template.is_null()) {
+            // SAFETY: the same contract, and there is a template.
+            return unsafe {
+                self.commit_whole(stream, pipeline, number, staged.layout, staged.bytes())
+            };
+        }
+        let (cmd, layout) = (stream.cmd, pipeline.plan.raw);
         stream.update_calls += 1;
-        if let Some((push, template)) = self.pushes(pipeline, number) {
-            if staged.complete {
-                // SAFETY: the template was made for this layout, and every element is valid.
-                return unsafe { (push.with_template)(cmd, template, layout, number, data) };
-            }
-            list_elements(&mut stream.list, staged, true);
+        list_elements(&mut stream.list, staged, push.is_some());
+        if let Some((push, _)) = push {
             return stream.list.flush(vk::DescriptorSet::null(), |writes| {
                 // SAFETY: each write is of a valid element of this set.
                 unsafe {
@@ -461,20 +532,14 @@ impl Placer for Sets {
                 }
             });
         }
-        // SAFETY: there is room, so the cursor is not empty.
-        let set = unsafe { stream.sets[staged.layout.id as usize].take() };
-        let template = staged.layout.plan.template;
-        if staged.complete && !template.is_null() {
-            // SAFETY: the set is this thread's and not in use, and every element is valid.
-            unsafe { (self.update_with_template)(self.device, set, template, data) };
-        } else {
-            list_elements(&mut stream.list, staged, false);
-            // SAFETY: as above, for the elements that are listed.
-            stream.list.flush(set, |writes| unsafe {
+        // SAFETY: there is room, so the cursor has a set, which is this thread's and not in use. Each
+        // write is of a valid element of it.
+        unsafe {
+            let set = stream.sets[staged.layout.id as usize].take();
+            stream.list.flush(set, |writes| {
                 self.gpu.device.update_descriptor_sets(writes, &[])
             });
+            self.bind(stream, pipeline, number, set.as_raw());
         }
-        // SAFETY: the set has this set number's layout.
-        unsafe { self.bind(stream, pipeline, number, set.as_raw()) }
     }
 }

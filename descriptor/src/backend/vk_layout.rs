@@ -5,9 +5,10 @@ use std::{ptr, sync::Arc};
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
 use crate::{
-    ErrorKind, Result, Sampler,
+    Error, ErrorKind, Result, Sampler,
     gpu::{Gpu, Objects, Owned},
-    layout::{PipelineData, SetData},
+    layout::{BindingData, PipelineData, SetData},
+    plan::PER_SET,
     ty::Type,
 };
 
@@ -23,18 +24,86 @@ pub(super) fn set_layout(
     gpu: &Arc<Gpu>,
     set: &SetData,
     flags: vk::DescriptorSetLayoutCreateFlags,
-    (mut kept, kept_stages): (Flags, vk::ShaderStageFlags),
+    mut kept: (Flags, vk::ShaderStageFlags),
     objects: &mut Objects,
 ) -> Result<vk::DescriptorSetLayout> {
     if set.is_staged() {
-        kept &= !Flags::VARIABLE_DESCRIPTOR_COUNT;
+        kept.0 &= !Flags::VARIABLE_DESCRIPTOR_COUNT;
     }
-    let each = || set.bindings.iter();
-    let samplers: Vec<Vec<_>> = each()
-        .map(|b| b.immutable.iter().map(|sampler| sampler.raw).collect())
+    let all = set.bindings.iter();
+    // Vulkan promises every other layout. Inline blocks are left out, as turnip refuses some that work.
+    let counted = all.clone().filter(|binding| binding.ty != Type::Inline);
+    let descriptors: u32 = counted.clone().map(|binding| binding.count).sum();
+    if descriptors > gpu.max_per_set || set.has(Type::Mutable) {
+        let mut support = vk::DescriptorSetLayoutSupport::default();
+        with_info(counted, &[], flags, kept, |info| {
+            // SAFETY: the bindings have passed `rules::check_layout`.
+            unsafe {
+                gpu.device
+                    .get_descriptor_set_layout_support(info, &mut support)
+            }
+        });
+        if support.supported == vk::FALSE && descriptors > gpu.max_per_set {
+            return Err(Error::limit(
+                PER_SET,
+                gpu.max_per_set.into(),
+                descriptors.into(),
+            ));
+        } else if support.supported == vk::FALSE {
+            return Err(ErrorKind::Unsupported(
+                "this list of mutable types (vkGetDescriptorSetLayoutSupport)",
+            )
+            .into());
+        }
+    }
+
+    let last_inline = all.clone().rfind(|binding| binding.ty == Type::Inline);
+    let dense = last_inline
+        .filter(|_| gpu.quirks.inline_needs_dense_numbers)
+        .map_or(0, |inline| inline.number);
+    let gaps: Vec<u32> = (0..dense.min(u16::MAX.into()))
+        .filter(|&number| set.find(number).is_none())
         .collect();
-    let bindings: Vec<_> = (each().zip(&samplers))
-        .map(|(binding, samplers)| vk::DescriptorSetLayoutBinding {
+    let created = with_info(all, &gaps, flags, kept, |info| {
+        // SAFETY: as above, and the driver supports the layout.
+        unsafe { gpu.device.create_descriptor_set_layout(info, None) }
+    });
+    Ok(objects.keep(gpu.own(
+        "vkCreateDescriptorSetLayout",
+        &format!("set layout {}", set.id),
+        created,
+    )?))
+}
+
+/// Calls `use_info` with the create-info of these bindings, after an empty one for each of `gaps`.
+fn with_info<'s, T>(
+    bindings: impl Iterator<Item = &'s BindingData> + Clone,
+    gaps: &[u32],
+    flags: vk::DescriptorSetLayoutCreateFlags,
+    (kept_flags, kept_stages): (Flags, vk::ShaderStageFlags),
+    use_info: impl FnOnce(&vk::DescriptorSetLayoutCreateInfo<'_>) -> T,
+) -> T {
+    let arrays = |binding: &BindingData| -> (Vec<vk::Sampler>, Vec<vk::DescriptorType>) {
+        let types = binding.accepted().filter(|_| binding.ty == Type::Mutable);
+        (
+            binding
+                .immutable
+                .iter()
+                .map(|sampler| sampler.raw)
+                .collect(),
+            types.map(Type::vk).collect(),
+        )
+    };
+    let arrays: Vec<_> = bindings.clone().map(arrays).collect();
+
+    let mut described: Vec<_> = gaps
+        .iter()
+        .map(|&gap| vk::DescriptorSetLayoutBinding::default().binding(gap))
+        .collect();
+    let mut binding_flags = vec![Flags::empty(); gaps.len()];
+    let mut lists = vec![vk::MutableDescriptorTypeListEXT::default(); gaps.len()];
+    for (binding, (samplers, types)) in bindings.zip(&arrays) {
+        described.push(vk::DescriptorSetLayoutBinding {
             binding: binding.number,
             descriptor_type: binding.ty.placed().vk(),
             descriptor_count: binding.count * binding.unit(),
@@ -45,21 +114,10 @@ pub(super) fn set_layout(
                 samplers.as_ptr()
             },
             ..Default::default()
-        })
-        .collect();
-    let binding_flags: Vec<_> = each().map(|binding| binding.flags & kept).collect();
-    let types: Vec<Vec<_>> = each()
-        .map(|b| {
-            b.accepted()
-                .filter(|_| b.ty == Type::Mutable)
-                .map(Type::vk)
-                .collect()
-        })
-        .collect();
-    let lists: Vec<_> = types
-        .iter()
-        .map(|types| vk::MutableDescriptorTypeListEXT::default().descriptor_types(types))
-        .collect();
+        });
+        binding_flags.push(binding.flags & kept_flags);
+        lists.push(vk::MutableDescriptorTypeListEXT::default().descriptor_types(types));
+    }
 
     let mut flags_info =
         vk::DescriptorSetLayoutBindingFlagsCreateInfo::default().binding_flags(&binding_flags);
@@ -67,30 +125,14 @@ pub(super) fn set_layout(
         vk::MutableDescriptorTypeCreateInfoEXT::default().mutable_descriptor_type_lists(&lists);
     let mut info = vk::DescriptorSetLayoutCreateInfo::default()
         .flags(flags)
-        .bindings(&bindings);
+        .bindings(&described);
     if binding_flags.iter().any(|flags| !flags.is_empty()) {
         info = info.push_next(&mut flags_info);
     }
-    if set.has(Type::Mutable) {
+    if lists.iter().any(|list| list.descriptor_type_count > 0) {
         info = info.push_next(&mut mutable_info);
     }
-    let mut support = vk::DescriptorSetLayoutSupport::default();
-    // SAFETY: the bindings have passed `rules::check_layout`.
-    unsafe {
-        gpu.device
-            .get_descriptor_set_layout_support(&info, &mut support)
-    };
-    if support.supported == vk::FALSE {
-        let what = "a set layout of this size or with these mutable types (vkGetDescriptorSetLayoutSupport)";
-        return Err(ErrorKind::Unsupported(what).into());
-    }
-    // SAFETY: as above, and the driver supports the layout.
-    let created = unsafe { gpu.device.create_descriptor_set_layout(&info, None) };
-    Ok(objects.keep(gpu.own(
-        "vkCreateDescriptorSetLayout",
-        &format!("set layout {}", set.id),
-        created,
-    )?))
+    use_info(&info)
 }
 
 pub(super) fn pipeline_layout(

@@ -49,13 +49,7 @@ impl<'a> Writer<'a> {
     #[inline]
     pub(crate) fn spot(&mut self, binding: &BindingData, element: u32, ty: Type) -> Option<Spot> {
         let spot = match self.location.mapped {
-            Some(base) => {
-                let [main, sampler] = binding.place.offsets(element).map(|offset| offset as usize);
-                Spot {
-                    main: base.main.wrapping_add(main),
-                    sampler: base.sampler.wrapping_add(sampler),
-                }
-            }
+            Some(base) => base.element(&binding.place, element),
             // A set is born with its immutable samplers.
             None if binding.is_fixed() => return None,
             None => {

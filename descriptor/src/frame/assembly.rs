@@ -33,7 +33,7 @@ impl Assembly<'_> {
     }
 
     /// `binding` is the layout's, and the source has been checked for `ty`, which it accepts.
-    fn put_source(
+    pub(super) fn put_source(
         &mut self,
         binding: &BindingData,
         element: u32,

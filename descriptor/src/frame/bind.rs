@@ -94,20 +94,14 @@ impl Builder<'_> {
         if kept == layout.sets.len() && kept > 0 {
             return Ok(());
         }
-        let old_sets = point.layout.replace(held).map_or(0, |old| old.sets.len());
-        point.sets[kept..old_sets]
-            .iter_mut()
-            .for_each(|bound| bound.content = Content::Nothing);
+        point.layout = Some(held);
         for (number, (set, bound)) in (0..)
             .zip(layout.sets.iter().zip(&mut point.sets))
             .skip(kept)
         {
-            if set.0.is_staged() {
-                bound
-                    .stagings
-                    .iter_mut()
-                    .for_each(|staging| staging.fit(&set.0));
-            } else if set.0.role == Role::Table {
+            // SAFETY: the pipeline layout is this Bindery's, so its sets are.
+            unsafe { bound.prepare(&set.0) };
+            if set.0.role == Role::Table {
                 // SAFETY: as above, and the table lies in the stream's home.
                 unsafe {
                     self.bindery
@@ -311,16 +305,25 @@ impl Builder<'_> {
     #[cold]
     pub(super) fn roll_over(&mut self, layout: &SetData, cells: u32) -> Result<()> {
         let driver = &self.bindery.driver;
+        let layouts = self
+            .work
+            .bindings
+            .points
+            .each_ref()
+            .map(|point| point.layout);
+        for pipeline in layouts.into_iter().flatten() {
+            (0..pipeline.sets.len() as u32)
+                .try_for_each(|number| self.stage_noted(&pipeline, number))?;
+        }
         let Work {
             bindings, stream, ..
         } = &mut **self.work;
-        let layouts = bindings.points.each_ref().map(|point| point.layout);
         let bound = (layouts.iter().zip(&bindings.points))
             .filter_map(|(layout, point)| Some(layout.as_ref()?.sets.iter().zip(&point.sets)))
             .flatten()
             .filter_map(|(layout, bound)| match bound.content {
                 Content::Placed(set) => Some((&*layout.0, set.len())),
-                Content::Staged => Some((&*layout.0, layout.0.cells)),
+                Content::Staged | Content::Noted => Some((&*layout.0, layout.0.cells)),
                 Content::Nothing | Content::Table => None,
             });
         driver
@@ -336,7 +339,7 @@ impl Builder<'_> {
                     Content::Table => Some(self.work.stream.table),
                     // It is bound already, and room has been made, so this is not refused.
                     Content::Placed(set) => self.place(&set)?,
-                    Content::Staged => None,
+                    Content::Staged | Content::Noted => None,
                 };
                 let Work {
                     bindings,
@@ -356,7 +359,7 @@ impl Builder<'_> {
                             stream,
                             &pipeline,
                             number,
-                            bound.stagings().0.staged(&layout.0),
+                            bound.stagings.front.staged(&layout.0),
                         ),
                         (None, _) => unreachable!("room was made for every bound set"),
                     }

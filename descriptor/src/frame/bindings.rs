@@ -1,18 +1,24 @@
 //! What a builder's command buffer has bound.
 
 use std::{
+    mem,
     ops::Deref,
     ptr::{self, NonNull},
 };
 
 use ash::vk;
 
+use super::direct::Note;
 use crate::{
-    BindPoint, Error, ErrorKind, Result, layout::PipelineData, plan::MAX_SETS, set::SetInner,
-    staging::Staging, store::RecordId,
+    BindPoint, Error, ErrorKind, Result,
+    layout::{PipelineData, SetData},
+    plan::MAX_SETS,
+    set::SetInner,
+    staging::Staging,
+    store::RecordId,
 };
 
-/// A reference that is good until the builder is dropped, which forgets it.
+/// A reference that is good until the builder is dropped. The next builder sets it before reading it.
 ///
 /// Layouts live as long as Bindery, and a dropped set until the open frame is over.
 pub(super) struct Held<T>(NonNull<T>);
@@ -60,35 +66,60 @@ pub(super) enum Content {
     Placed(Held<SetInner>),
     /// The front staging holds it.
     Staged,
+    /// It was written directly, and the front notes say from what.
+    Noted,
+}
+
+/// A new set is made behind the bound one, so that a refused call changes nothing.
+#[derive(Default)]
+pub(super) struct Pair<T> {
+    pub(super) front: T,
+    pub(super) back: T,
+}
+
+impl<T> Pair<T> {
+    #[inline]
+    pub(super) fn flip(&mut self) {
+        mem::swap(&mut self.front, &mut self.back);
+    }
 }
 
 /// One set number of one bind point.
 #[derive(Default)]
 pub(super) struct Bound {
     pub(super) content: Content,
-    /// A new set is assembled behind the bound one, so that a refused call changes nothing. Both are
-    /// fitted to the set number's layout, if that is staged.
-    pub(super) stagings: [Staging; 2],
-    front: bool,
+    /// The set number's layout, if that has steps. There is then a note for each.
+    pub(super) direct: Option<Held<SetData>>,
+    pub(super) notes: Pair<Vec<Note>>,
+    /// Fitted to the set number's layout, if that is staged.
+    pub(super) stagings: Pair<Staging>,
 }
 
 impl Bound {
-    /// The bound staging, and the one to assemble in.
-    #[inline]
-    pub(super) fn stagings(&mut self) -> (&Staging, &mut Staging) {
-        let [first, second] = &mut self.stagings;
-        if self.front {
-            (second, first)
-        } else {
-            (first, second)
+    /// Gets ready for sets of `layout`, with none bound.
+    ///
+    /// # Safety
+    /// The layout is one of the builder's own Bindery.
+    pub(super) unsafe fn prepare(&mut self, layout: &SetData) {
+        self.content = Content::Nothing;
+        // SAFETY: by the caller's promise.
+        self.direct = (!layout.steps.is_empty()).then(|| unsafe { Held::new(layout) });
+        if layout.is_staged() {
+            for (staging, notes) in [
+                (&mut self.stagings.front, &mut self.notes.front),
+                (&mut self.stagings.back, &mut self.notes.back),
+            ] {
+                staging.fit(layout);
+                notes.resize(notes.len().max(layout.steps.len()), Note::default());
+            }
         }
     }
 
     /// Makes the assembled set the bound one.
-    #[inline]
     pub(super) fn flip(&mut self) -> &Staging {
-        (self.content, self.front) = (Content::Staged, !self.front);
-        self.stagings().0
+        self.content = Content::Staged;
+        self.stagings.flip();
+        &self.stagings.front
     }
 }
 
@@ -96,6 +127,7 @@ impl Bound {
 pub(super) struct Point {
     /// The layout that the sets are bound with. The current one, or a longer one that starts like it.
     pub(super) layout: Option<Held<PipelineData>>,
+    /// Only those of `layout` mean anything.
     pub(super) sets: [Bound; MAX_SETS],
     /// Without indexing: what the last draw named.
     pub(super) named: Vec<RecordId>,
@@ -114,10 +146,7 @@ impl Bindings {
     pub(super) fn reset(&mut self, queue: vk::QueueFlags) {
         (self.current, self.queue, self.storage_bound) = (None, queue, false);
         for point in &mut self.points {
-            let sets = point.layout.take().map_or(0, |layout| layout.sets.len());
-            point.sets[..sets]
-                .iter_mut()
-                .for_each(|bound| bound.content = Content::Nothing);
+            point.layout = None;
         }
     }
 
@@ -126,6 +155,15 @@ impl Bindings {
         self.current.ok_or_else(|| {
             ErrorKind::InvalidCall("no layout is in use: call `use_layout` first").into()
         })
+    }
+
+    /// The layout in use and one of its set numbers.
+    #[inline]
+    pub(super) fn current_set(&mut self, number: u32) -> Option<(Held<PipelineData>, &mut Bound)> {
+        let pipeline = self
+            .current
+            .filter(|pipeline| (number as usize) < pipeline.sets.len())?;
+        Some((pipeline, self.bound(&pipeline, number)))
     }
 
     #[inline]

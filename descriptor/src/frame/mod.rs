@@ -4,6 +4,7 @@ mod assembly;
 mod bind;
 mod bindings;
 mod builder;
+mod direct;
 mod handover;
 mod push;
 mod retire;

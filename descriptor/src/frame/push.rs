@@ -6,58 +6,22 @@
 use super::{
     Builder, Work,
     assembly::Assembly,
-    bindings::{Content, no_such_set},
+    bindings::{Content, Pair, no_such_set},
 };
 use crate::{
-    Bindery, Descriptor, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
-    backend::{Format, Placer, copy, dispatch},
+    Descriptor, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
+    backend::dispatch,
     handle::KINDS,
     heap::stale,
     layout::{
-        PipelineData, Role, SetData, Step,
+        PipelineData, Role, SetData,
         heap::{PER_DRAW_COUNTS, PER_DRAW_STRIDE},
     },
-    resource::Source,
     set::SetInner,
     store::{Cell, RecordId},
     sync::lock,
     ty::Type,
 };
-
-/// The common cases of [`Builder::push_all`], straight from the layout's copy plan. Returns `false`
-/// for anything else, valid or not.
-///
-/// # Safety
-/// `step` is one of a layout of `bindery`, and `staging` is fitted to that layout.
-#[inline(always)]
-unsafe fn write_step(
-    bindery: &Bindery,
-    format: &impl Format,
-    step: &Step,
-    descriptor: &Descriptor<'_>,
-    staging: *mut u8,
-) -> bool {
-    // SAFETY: by the caller's promise.
-    let to = unsafe { staging.add(step.offset as usize) };
-    let (ty, range) = match *descriptor {
-        Descriptor::Handle(handle) => {
-            let Some(record) = step.kind.and_then(|kind| bindery.array(kind).get(handle)) else {
-                return false;
-            };
-            let size = step.size as usize;
-            // SAFETY: the array holds records of the step's type, and the open frame keeps this one.
-            unsafe { copy(bindery.records.bytes_sized(record, size), to, size) };
-            return true;
-        }
-        Descriptor::UniformBuffer(range) => (Type::Uniform, range),
-        Descriptor::StorageBuffer(range) => (Type::Storage, range),
-        _ => return false,
-    };
-    // SAFETY: the element has this type, for which the range has just been checked.
-    step.ty == ty
-        && bindery.buffer_rules(ty).allow(range)
-        && unsafe { format.encode(ty, Source::Buffer(range), to) }.is_ok()
-}
 
 /// The layout of set `number`, if it is per-draw.
 #[inline]
@@ -78,70 +42,24 @@ fn per_draw_layout(pipeline: &PipelineData, number: u32) -> Result<&SetData> {
 
 impl Builder<'_> {
     /// Writes and binds a whole per-draw set: one descriptor for each element, in the order of the
-    /// bindings. This is the fast way to give a draw its own set. The layout has no inline block.
-    #[inline]
+    /// bindings. The layout has no inline block.
+    ///
+    /// This is the fast way to give a draw its own set. It is fastest with an array of handles and buffer
+    /// ranges, in a builder that has no changes of its own waiting.
+    #[inline(always)]
     pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let bindery = self.bindery;
-        if dispatch!(&bindery.driver, |placer, format| self.try_push_all(
-            placer,
-            format,
-            number,
-            descriptors
-        )) {
-            return Ok(());
+        let pushed = dispatch!(&bindery.driver, |placer, format| {
+            self.push_directly(placer, format, number, descriptors)
+        });
+        if pushed {
+            Ok(())
+        } else {
+            self.push_all_in_general(number, descriptors)
         }
-        self.push_all_in_general(number, descriptors)
     }
 
-    /// Returns `false`, having changed nothing, unless it is a common case and there is room.
-    #[inline(always)]
-    fn try_push_all(
-        &mut self,
-        placer: &impl Placer,
-        format: &impl Format,
-        number: u32,
-        descriptors: &[Descriptor<'_>],
-    ) -> bool {
-        let Work {
-            bindings,
-            stream,
-            batch,
-            stats,
-            ..
-        } = &mut **self.work;
-        let Some(pipeline) = bindings.current else {
-            return false;
-        };
-        let Some(layout) = pipeline.sets.get(number as usize).map(|layout| &*layout.0) else {
-            return false;
-        };
-        let Some(steps) = layout
-            .steps
-            .as_deref()
-            .filter(|steps| steps.len() == descriptors.len())
-        else {
-            return false;
-        };
-        if !batch.is_empty() || !placer.has_room(stream, &pipeline, number, layout) {
-            return false;
-        }
-        let bound = bindings.bound(&pipeline, number);
-        let staging = bound.stagings().1;
-        let bytes = staging.as_mut_ptr();
-        for (step, descriptor) in steps.iter().zip(descriptors) {
-            // SAFETY: `use_layout` has checked the layout's owner and fitted the staging.
-            if !unsafe { write_step(self.bindery, format, step, descriptor, bytes) } {
-                return false;
-            }
-        }
-        staging.complete = true;
-        // SAFETY: a layout is in use, so the stream is open and recording. There is room, and every
-        // element has been written.
-        unsafe { placer.commit(stream, &pipeline, number, bound.flip().staged(layout)) };
-        stats.pushes += 1;
-        true
-    }
-
+    #[cold]
     #[inline(never)]
     fn push_all_in_general(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let pipeline = self.work.bindings.current()?;
@@ -183,9 +101,12 @@ impl Builder<'_> {
                 .breaking(id)
                 .in_set(number));
         }
+        self.stage_noted(&pipeline, number)?;
         let bound = self.work.bindings.bound(&pipeline, number);
-        let defined = matches!(bound.content, Content::Staged);
-        let (front, back) = bound.stagings();
+        let (defined, Pair { front, back }) = (
+            matches!(bound.content, Content::Staged),
+            &mut bound.stagings,
+        );
         back.copy_from(if defined { front } else { &layout.blank }, layout);
         let mut assembly = self.assembly(&pipeline, number, layout);
         (updates
@@ -303,8 +224,28 @@ impl Builder<'_> {
             bindery: self.bindery,
             batch,
             layout,
-            staging: bindings.bound(pipeline, number).stagings().1,
+            staging: &mut bindings.bound(pipeline, number).stagings.back,
         }
+    }
+
+    /// If set `number` was written directly, puts the same set into its front staging.
+    pub(super) fn stage_noted(&mut self, pipeline: &PipelineData, number: u32) -> Result<()> {
+        let Work {
+            bindings, batch, ..
+        } = &mut **self.work;
+        let bound = bindings.bound(pipeline, number);
+        if let (Content::Noted, Some(layout)) = (bound.content, bound.direct) {
+            let staging = &mut bound.stagings.front;
+            Assembly {
+                bindery: self.bindery,
+                batch,
+                layout: &layout,
+                staging,
+            }
+            .recall(&bound.notes.front)?;
+            bound.content = Content::Staged;
+        }
+        Ok(())
     }
 
     fn make_room(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) -> Result<()> {

@@ -11,7 +11,7 @@ use std::{
 use ash::vk::{self, Handle};
 
 pub(crate) use self::memory::{OwnedBuffer, OwnedImage};
-use crate::{Allocator, Error, ErrorKind, Plan, Result};
+use crate::{Allocator, Error, ErrorKind, Plan, Result, plan::Quirks};
 
 /// Invariant: the instance and the device outlive this, by the contract of `Bindery::new`.
 pub(crate) struct Gpu {
@@ -23,6 +23,9 @@ pub(crate) struct Gpu {
     allocator: Arc<dyn Allocator>,
     /// The families that the device has queues of. They share what Bindery creates.
     queue_families: Vec<u32>,
+    /// The size up to which every set layout is supported.
+    pub(crate) max_per_set: u32,
+    pub(crate) quirks: Quirks,
     atom_size: u64,
     get_address: Option<vk::PFN_vkGetBufferDeviceAddress>,
     set_name: Option<vk::PFN_vkSetDebugUtilsObjectNameEXT>,
@@ -44,6 +47,8 @@ impl Gpu {
             allocator,
             queue_families: plan.queue_families.clone(),
             atom_size: plan.probe.limits.non_coherent_atom_size.max(1),
+            max_per_set: plan.probe.max_per_set,
+            quirks: Quirks::of(&plan.probe),
             get_address: None,
             set_name: None,
         };

@@ -10,11 +10,11 @@ use super::{
 };
 use crate::{
     Bindery, Error, ErrorKind, HandleKind, Result,
-    backend::Place,
+    backend::{MAX_DIRECT, Place},
     gpu::Objects,
     resource::Source,
     rules,
-    store::{Cell, RecordCache, RecordId},
+    store::{Cell, RecordCache, RecordId, SlotView},
     sync::lock,
     ty::Type,
 };
@@ -84,26 +84,28 @@ impl Bindery {
         if data.is_staged() && data.dynamic_cells == 0 {
             data.blank = self.blank_staging(data);
         }
-        if data.role == Role::Engine(SetUsage::PerDraw)
-            && !data.has(Type::Inline)
-            && !data.has(Type::Mutable)
-        {
-            let step = |(binding, element): (&BindingData, u32)| {
-                let [main, sampler] = data.plan.staged_offsets(&binding.place, element);
-                Step {
-                    kind: HandleKind::of(binding.ty).filter(|_| !binding.is_fixed()),
-                    ty: binding.ty,
-                    size: self.records.size(binding.ty) as u32,
-                    offset: if binding.ty == Type::Sampler {
-                        sampler
-                    } else {
-                        main
-                    },
-                }
-            };
-            data.steps = Some(data.elements(data.cells).map(step).collect());
+        let plain = !data.has(Type::Inline) && !data.has(Type::Mutable);
+        if data.role == Role::Engine(SetUsage::PerDraw) && plain && data.cells <= MAX_DIRECT {
+            data.steps = data
+                .elements(data.cells)
+                .map(|(binding, element)| self.step(data, binding, element))
+                .collect();
         }
         Ok(())
+    }
+
+    fn step(&self, data: &SetData, binding: &BindingData, element: u32) -> Step {
+        let kind = HandleKind::of(binding.ty).filter(|_| !binding.is_fixed());
+        Step {
+            slots: kind.map_or(SlotView::EMPTY, |kind| self.array(kind).view()),
+            size: self.records.size(binding.ty) as u32,
+            offset: binding.place.offsets(element)[usize::from(binding.ty == Type::Sampler)],
+            ty: binding.ty,
+            binding: data
+                .bindings
+                .partition_point(|other| other.number < binding.number) as u8,
+            element: element as u8,
+        }
     }
 
     fn add_binding(

@@ -5,10 +5,10 @@ use std::{fmt, sync::Arc};
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
 use crate::{
-    HandleKind, Sampler, SetUsage,
+    Sampler, SetUsage,
     backend::{Place, SetPlan},
     staging::Staging,
-    store::{Cell, RecordId},
+    store::{Cell, RecordId, SlotView},
     ty::Type,
 };
 
@@ -62,8 +62,8 @@ pub(crate) struct SetData {
     pub(crate) plan: SetPlan,
     /// For a per-draw layout: a set with nothing written yet.
     pub(crate) blank: Staging,
-    /// For a per-draw layout without inline or mutable bindings: where each descriptor goes.
-    pub(crate) steps: Option<Box<[Step]>>,
+    /// Where each descriptor goes, if sets of this layout can be written directly.
+    pub(crate) steps: Box<[Step]>,
 }
 
 impl SetData {
@@ -79,7 +79,7 @@ impl SetData {
             types: 0,
             plan: SetPlan::default(),
             blank: Staging::default(),
-            steps: None,
+            steps: Box::default(),
         }
     }
 
@@ -223,13 +223,16 @@ impl BindingData {
     }
 }
 
-/// What [`Builder::push_all`](crate::Builder::push_all) needs for one descriptor.
+/// What the fast path of [`Builder::push_all`](crate::Builder::push_all) needs for one descriptor.
 #[derive(Clone, Copy)]
 pub(crate) struct Step {
-    /// The array whose records go here as they are.
-    pub(crate) kind: Option<HandleKind>,
-    pub(crate) ty: Type,
+    /// The array whose records go here as they are. Empty if there is none.
+    pub(crate) slots: SlotView,
     pub(crate) size: u32,
-    /// In the staged set.
+    /// In the set's sampler part for a sampler, and otherwise in its resource part.
     pub(crate) offset: u32,
+    pub(crate) ty: Type,
+    /// The binding's position in the layout.
+    pub(crate) binding: u8,
+    pub(crate) element: u8,
 }

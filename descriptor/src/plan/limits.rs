@@ -6,6 +6,9 @@ use crate::{Error, ErrorKind, HandleKind, Result, handle::KINDS, ty::Type};
 /// The most sets in a pipeline layout, on any device.
 pub(crate) const MAX_SETS: usize = 16;
 
+/// Beyond this limit a layout may be supported or not, and only the device can say.
+pub(crate) const PER_SET: &str = "maxPerSetDescriptors";
+
 /// The limits in force.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -16,7 +16,7 @@ use self::chain::Chain;
 pub(crate) use self::{
     chain::raw_slice,
     features::Feature,
-    limits::{Bound, MAX_SETS, array_len, count_bounds, count_limits},
+    limits::{Bound, MAX_SETS, PER_SET, array_len, count_bounds, count_limits},
     preference::Quirks,
     probe::Probe,
     select::Choice,
@@ -25,7 +25,7 @@ pub use self::{
     config::{Backend, Capabilities, Capacities, Config},
     limits::Limits,
 };
-use crate::{ErrorKind, HandleKind, Result};
+use crate::{ErrorKind, HandleKind, Result, backend};
 
 const FRAGMENT_MASK: &CStr = ash::amd::shader_fragment_mask::NAME;
 /// The most frames in flight.
@@ -153,7 +153,8 @@ impl Plan {
         &self.choice.capabilities
     }
 
-    /// The limits in force.
+    /// The limits in force. If the device turns out to refuse a heap this large, the defaults shrink
+    /// further, and [`Bindery::limits`](crate::Bindery::limits) has the result.
     pub fn limits(&self) -> &Limits {
         &self.choice.limits
     }
@@ -176,6 +177,20 @@ impl Plan {
         } else {
             vk::BufferUsageFlags::empty()
         }
+    }
+
+    /// The limits, for a heap of at most this many descriptors.
+    pub(crate) fn limits_within(&self, descriptors: u64) -> Result<Limits> {
+        let mut bounds = backend::needs(self.backend(), &self.probe, &self.config).bounds;
+        // Two are for checked shaders.
+        bounds.push(Bound::new(PER_SET, descriptors.saturating_sub(2), |_| 1));
+        let (capacities, max_sampled_images) =
+            limits::fit(&self.config, self.capabilities(), bounds)?;
+        Ok(Limits {
+            capacities,
+            max_sampled_images,
+            ..*self.limits()
+        })
     }
 
     /// Notes the engine's own choices that matter to Bindery.
@@ -217,7 +232,11 @@ impl Plan {
             return Err(ErrorKind::InvalidCall("`frames_in_flight` must be from 1 to 8").into());
         }
         let evaluate = |backend| select::evaluate(&probe, config, backend);
-        let objection = |backend| preference::objection(&probe, backend);
+        let objection = |backend| {
+            preference::objection(&probe, backend).or_else(|| {
+                select::shortfall(&evaluate(backend).ok()?, &evaluate(Backend::Pool).ok()?)
+            })
+        };
         let backend = config.backend.unwrap_or_else(|| {
             let works =
                 |&backend: &Backend| objection(backend).is_none() && evaluate(backend).is_ok();

@@ -92,21 +92,21 @@ pub(super) fn objection(probe: &Probe, backend: Backend) -> Option<String> {
 }
 
 /// Driver faults that a backend steps round. Each way round is valid on any driver, and costs nothing
-/// per draw. Both were found on Mesa 26.2.6.
+/// per draw. They were found on Mesa 22.3.6 and 26.2.6.
 #[derive(Clone, Copy)]
 pub(crate) struct Quirks {
-    /// Descriptor buffer offsets reach every stage of the set layout, whatever the bind point.
-    pub(crate) offsets_cross_bind_points: bool,
-    /// A descriptor buffer layout with a variable-size inline block has overlapping bindings.
-    pub(crate) variable_inline_overlaps: bool,
+    /// Descriptor buffer offsets and push descriptors reach every stage of the set layout, whatever the bind point.
+    pub(crate) sets_cross_bind_points: bool,
+    /// An inline block overlaps other bindings if its number is not below the number of bindings.
+    pub(crate) inline_needs_dense_numbers: bool,
 }
 
 impl Quirks {
     pub(crate) fn of(probe: &Probe) -> Self {
         let lavapipe = probe.driver == DriverId::MESA_LLVMPIPE;
         Self {
-            offsets_cross_bind_points: lavapipe,
-            variable_inline_overlaps: lavapipe,
+            sets_cross_bind_points: lavapipe,
+            inline_needs_dense_numbers: lavapipe,
         }
     }
 }

@@ -91,7 +91,11 @@ pub(super) fn evaluate(probe: &Probe, config: &Config, backend: Backend) -> Resu
         ),
         nv_acceleration_structures: grant(wish.nv_acceleration_structures, &[NvStructure], &[]),
         ycbcr: grant(wish.ycbcr, &[Ycbcr], &[]),
-        image_processing: grant(wish.image_processing, &[WeightImage, BlockMatchImage], &[]),
+        image_processing: grant(
+            wish.image_processing && needs.image_processing,
+            &[WeightImage, BlockMatchImage],
+            &[],
+        ),
         subsampled_samplers: grant(
             wish.subsampled_samplers && needs.subsampled,
             &[DensityMap],
@@ -143,4 +147,12 @@ fn lacks(probe: &Probe, feature: Feature) -> String {
         }
         _ => format!("the device lacks the {} feature, or has it off", info.name),
     }
+}
+
+/// A wished-for capability that `choice` lacks and `other` has.
+pub(super) fn shortfall(choice: &Choice, other: &Choice) -> Option<String> {
+    let feature = [WeightImage, DensityMap]
+        .into_iter()
+        .find(|&f| other.features.has(f) && !choice.features.has(f))?;
+    Some(format!("it has no descriptors for {}", feature.name()))
 }

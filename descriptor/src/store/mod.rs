@@ -19,7 +19,7 @@ pub(crate) use self::{
     records::{RecordCache, RecordId, Records},
     samplers::Samplers,
     shards::{AllShards, Shards},
-    slots::{Shortage, Slots},
+    slots::{Shortage, SlotView, Slots},
 };
 
 /// Makes room in a free list. Threads take from it in batches, so even under a steady load its length

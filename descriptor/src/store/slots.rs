@@ -1,28 +1,31 @@
 //! One array of the heap: which record each slot holds, and which slots are free.
 //!
-//! A slot is one atomic word, a handle above a record, so one load both checks a handle and finds
+//! A slot is one atomic word, a handle and a record, so one load both checks a handle and finds
 //! its descriptor. A slot that is not live holds a handle of *another* index, which no lookup of
 //! this slot can match.
+//!
+//! The array has its largest size from the start, so it never moves under a reader. It is allocated as
+//! zeroes, which cost no memory until they are written. A word of zero is a slot that was never used.
 
-use std::sync::OnceLock;
+use std::ptr;
 
 use super::{RecordId, reserve_with_slack};
 use crate::{
     HandleKind, RawHandle,
     plan::array_len,
-    sync::{AtomicU64, Mutex, Ordering::*, lock},
+    sync::{AtomicU64, Mutex, Ordering::*, lock, zeroed_words},
 };
 
-const CHUNK: usize = if cfg!(loom) { 4 } else { 1024 };
 /// The most slots that a thread takes at a time.
 const BATCH: u32 = 128;
 
 const fn word(handle: u32, record: RecordId) -> u64 {
-    (handle as u64) << 32 | record.0 as u64
+    (record.0 as u64) << 32 | handle as u64
 }
 
+#[inline]
 const fn split(word: u64) -> (RawHandle, RecordId) {
-    (RawHandle((word >> 32) as u32), RecordId(word as u32))
+    (RawHandle(word as u32), RecordId((word >> 32) as u32))
 }
 
 /// What a slot that is not live holds in place of a handle.
@@ -57,8 +60,42 @@ pub(crate) enum Shortage {
     Worn,
 }
 
+#[inline]
+fn look_up(words: &[AtomicU64], mask: u32, handle: RawHandle) -> Option<RecordId> {
+    let (live, record) = split(words.get((handle.0 & mask) as usize)?.load(Acquire));
+    (live == handle).then_some(record)
+}
+
+/// What it takes to look handles up in one array, for a layout's copy plan to hold.
+#[derive(Clone, Copy)]
+pub(crate) struct SlotView {
+    words: *const [AtomicU64],
+    mask: u32,
+}
+
+// SAFETY: it is a shared reference to atomics.
+unsafe impl Send for SlotView {}
+// SAFETY: as above.
+unsafe impl Sync for SlotView {}
+
+impl SlotView {
+    /// Finds no handle.
+    pub(crate) const EMPTY: Self = Self {
+        words: ptr::slice_from_raw_parts(ptr::dangling(), 0),
+        mask: 0,
+    };
+
+    /// # Safety
+    /// The [`Slots`] that it was taken from are alive.
+    #[inline]
+    pub(crate) unsafe fn get(&self, handle: RawHandle) -> Option<RecordId> {
+        // SAFETY: by the caller's promise.
+        look_up(unsafe { &*self.words }, self.mask, handle)
+    }
+}
+
 pub(crate) struct Slots {
-    chunks: Box<[OnceLock<Box<[AtomicU64; CHUNK]>>]>,
+    words: Box<[AtomicU64]>,
     mask: u32,
     kind: HandleKind,
     placeholder: RecordId,
@@ -73,9 +110,14 @@ impl Slots {
         max_capacity: u32,
         placeholder: RecordId,
     ) -> Self {
-        let chunks = (array_len(max_capacity) as usize).div_ceil(CHUNK);
+        let words = zeroed_words(array_len(max_capacity) as usize);
+        // The null handle is zero too, and has this index.
+        words
+            .iter()
+            .take(1)
+            .for_each(|first| first.store(word(dead(0), placeholder), Relaxed));
         Self {
-            chunks: (0..chunks).map(|_| OnceLock::new()).collect(),
+            words,
             mask: kind.index_mask(),
             kind,
             placeholder,
@@ -92,7 +134,7 @@ impl Slots {
 
     #[inline]
     fn slot(&self, index: u32) -> Option<&AtomicU64> {
-        Some(&self.chunks.get(index as usize / CHUNK)?.get()?[index as usize % CHUNK])
+        self.words.get(index as usize)
     }
 
     #[inline]
@@ -103,16 +145,23 @@ impl Slots {
     /// The record of a live handle.
     #[inline]
     pub(crate) fn get(&self, handle: RawHandle) -> Option<RecordId> {
-        let (live, record) = split(self.slot(self.index(handle))?.load(Acquire));
-        (live == handle).then_some(record)
+        look_up(&self.words, self.mask, handle)
+    }
+
+    pub(crate) fn view(&self) -> SlotView {
+        SlotView {
+            words: &raw const *self.words,
+            mask: self.mask,
+        }
     }
 
     /// What a slot holds, live or not. A removed slot keeps its record until the timeline settles.
     #[inline]
     pub(crate) fn at(&self, index: u32) -> (RawHandle, RecordId) {
-        let vacant = (RawHandle(dead(index)), self.placeholder);
-        self.slot(index)
-            .map_or(vacant, |slot| split(slot.load(Acquire)))
+        match self.slot(index).map_or(0, |slot| slot.load(Acquire)) {
+            0 => (RawHandle(dead(index)), self.placeholder),
+            word => split(word),
+        }
     }
 
     /// The live handle of a slot.
@@ -180,14 +229,7 @@ impl Slots {
         if cache.is_empty() {
             let fresh = supply.used + 1..(supply.used + batch).min(supply.capacity) + 1;
             supply.used = fresh.end - 1;
-            for index in fresh.rev() {
-                let first = index as usize / CHUNK * CHUNK;
-                self.chunks[index as usize / CHUNK].get_or_init(|| {
-                    let vacant = |lane| word(dead((first + lane) as u32), self.placeholder);
-                    Box::new(std::array::from_fn(|lane| AtomicU64::new(vacant(lane))))
-                });
-                cache.push(self.kind.first_handle(index));
-            }
+            cache.extend(fresh.rev().map(|index| self.kind.first_handle(index)));
         }
     }
 
@@ -286,11 +328,6 @@ impl Slots {
     /// The host memory in use.
     pub(crate) fn memory(&self) -> u64 {
         let supply = lock(&self.supply);
-        let chunks = self
-            .chunks
-            .iter()
-            .filter(|chunk| chunk.get().is_some())
-            .count();
-        (chunks * CHUNK * 8 + 4 * (supply.ready.capacity() + supply.worn.capacity())) as u64
+        8 * u64::from(supply.used) + 4 * (supply.ready.capacity() + supply.worn.capacity()) as u64
     }
 }

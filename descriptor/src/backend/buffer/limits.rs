@@ -15,9 +15,7 @@ pub(super) fn size_of_type(probe: &Probe, ty: Type, robust: bool) -> u32 {
     (match ty.placed() {
         Type::Sampler => sizes.sampler_descriptor_size,
         Type::Combined => sizes.combined_image_sampler_descriptor_size,
-        Type::SampledImage | Type::WeightImage | Type::BlockMatchImage => {
-            sizes.sampled_image_descriptor_size
-        }
+        Type::SampledImage => sizes.sampled_image_descriptor_size,
         Type::StorageImage => sizes.storage_image_descriptor_size,
         Type::InputAttachment => sizes.input_attachment_descriptor_size,
         Type::UniformTexel => pick(
@@ -85,6 +83,8 @@ pub(crate) fn needs(probe: &Probe, config: &Config) -> Needs {
         indexing: true,
         native_mutable: false,
         subsampled: true,
+        // The extension has neither a size nor a member of `VkDescriptorDataEXT` for these types.
+        image_processing: false,
         bounds,
         max_bound_sets: probe.limits.max_bound_descriptor_sets,
         max_push_constant_bytes: probe.limits.max_push_constants_size,

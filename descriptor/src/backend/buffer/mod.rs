@@ -21,7 +21,7 @@ use crate::{
     BindPoint, Error, ErrorKind, MemoryUsage, Plan, Result, Sampler,
     gpu::{Gpu, Objects, Owned, OwnedBuffer},
     layout::{BindingData, PipelineData, Role, SetData},
-    plan::{Probe, Quirks},
+    plan::Probe,
     resource::{LAYOUTS, Source},
     rules,
     ty::{TYPES, Type},
@@ -49,7 +49,7 @@ pub(crate) struct Buffer {
     frame_limit: (u64, &'static str),
     /// How far into a page a sampler may lie, if not anywhere.
     sampler_range: Option<u64>,
-    quirks: Quirks,
+
     gpu: Arc<Gpu>,
 }
 
@@ -77,7 +77,7 @@ impl Buffer {
                 sampler_range: Some(probe.buffer.max_sampler_descriptor_buffer_range)
                     .filter(|&r| r < page_limit.0),
                 frame_limit: frame_limit(probe, &plan.config),
-                quirks: Quirks::of(probe),
+
                 gpu: Arc::clone(gpu),
             })
         }
@@ -96,13 +96,6 @@ impl Buffer {
         unsafe { (self.get_descriptor)(self.device, &info, size as usize, to.cast()) }
     }
 
-    /// The binding whose count the driver is told can vary.
-    fn variable<'s>(&self, set: &'s SetData) -> Option<&'s BindingData> {
-        let faulty = self.quirks.variable_inline_overlaps;
-        set.variable()
-            .filter(|last| !(set.is_staged() || faulty && last.ty == Type::Inline))
-    }
-
     fn set_layout(
         &self,
         set: &SetData,
@@ -110,17 +103,9 @@ impl Buffer {
         objects: &mut Objects,
     ) -> Result<vk::DescriptorSetLayout> {
         use vk::DescriptorBindingFlags as Flags;
-        let variable = self
-            .variable(set)
-            .map_or(Flags::empty(), |_| Flags::VARIABLE_DESCRIPTOR_COUNT);
+        let kept = Flags::PARTIALLY_BOUND | Flags::VARIABLE_DESCRIPTOR_COUNT;
         let flags = vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT;
-        vk_layout::set_layout(
-            &self.gpu,
-            set,
-            flags,
-            (Flags::PARTIALLY_BOUND | variable, stages),
-            objects,
-        )
+        vk_layout::set_layout(&self.gpu, set, flags, (kept, stages), objects)
     }
 
     /// # Safety
@@ -139,7 +124,7 @@ impl Buffer {
         point: BindPoint,
         objects: &mut Objects,
     ) -> Result<vk::DescriptorSetLayout> {
-        if !self.quirks.offsets_cross_bind_points {
+        if !self.gpu.quirks.sets_cross_bind_points {
             return Ok(set.plan.raw);
         }
         let narrow = self.set_layout(set, point.stages(), objects)?;
@@ -210,7 +195,7 @@ impl Format for Buffer {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
         let (image, range);
         let address = |address, range, format| vk::DescriptorAddressInfoEXT {
@@ -343,7 +328,7 @@ impl Format for Buffer {
                 return Err(Error::limit(SAMPLER_RANGE, range, end.into()));
             }
         }
-        let size = size.next_multiple_of(16);
+        let size = size.next_multiple_of(self.alignment);
         let bytes = if near.is_some() && set.role != Role::Table {
             [0, size]
         } else {
@@ -411,8 +396,9 @@ impl Extension for Buffer {
     fn footprint(&self, set: &SetData, cells: u32) -> Footprint {
         let mut footprint = set.plan.footprint;
         // The two arrays of a split binding keep their declared size.
-        let shrinks = |last: &&BindingData| !(self.split && last.ty == Type::Combined);
-        if let Some(last) = self.variable(set).filter(shrinks) {
+        let shrinks =
+            |last: &&BindingData| !(set.is_staged() || self.split && last.ty == Type::Combined);
+        if let Some(last) = set.variable().filter(shrinks) {
             let end = |binding: &BindingData| {
                 binding
                     .place
@@ -427,7 +413,7 @@ impl Extension for Buffer {
                 .max(last.place.offset[0] + 1);
             footprint.bytes = footprint
                 .bytes
-                .map(|bytes| bytes.min(size.next_multiple_of(16)));
+                .map(|bytes| bytes.min(size.next_multiple_of(self.alignment)));
         }
         footprint
     }

@@ -79,6 +79,7 @@ pub(crate) fn needs(probe: &Probe, config: &Config) -> Needs {
         indexing: true,
         native_mutable: true,
         subsampled: false,
+        image_processing: true,
         bounds: vec![
             Bound::new(
                 HEAP_LIMITS[0],

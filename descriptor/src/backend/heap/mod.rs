@@ -42,6 +42,8 @@ pub(crate) struct Heap {
     properties: ffi::Properties,
     reserved: [u64; 2],
     room: [u64; 2],
+    /// Enough for a descriptor of any type.
+    set_alignment: u32,
     uniform_alignment: u32,
     sets_per_point: u32,
 }
@@ -72,6 +74,9 @@ impl Heap {
                 properties,
                 reserved,
                 room,
+                set_alignment: Type::all()
+                    .map(|ty| shape(&properties, ty).1)
+                    .fold(16, u32::max),
                 uniform_alignment: plan.probe.limits.min_uniform_buffer_offset_alignment as u32,
                 sets_per_point: sets_per_point(&plan.config),
             })
@@ -84,9 +89,7 @@ impl Heap {
             self.properties.resource_heap_alignment,
             self.properties.sampler_heap_alignment,
         ][heap] as u32;
-        Type::all()
-            .map(|ty| shape(&self.properties, ty).1)
-            .fold(own.max(self.uniform_alignment), u32::max)
+        own.max(self.uniform_alignment).max(self.set_alignment)
     }
 
     /// # Safety
@@ -184,7 +187,7 @@ impl Format for Heap {
         self.sizes
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
         let (range, texel);
         let data: *const c_void = match source {
@@ -260,7 +263,7 @@ impl Format for Heap {
     }
 
     fn plan_set(&self, set: &mut SetData, _: &mut Objects) -> Result<()> {
-        let (mut ends, mut alignments) = ([0_u64; 2], [16_u32; 2]);
+        let (mut ends, mut alignments) = ([0_u64; 2], [self.set_alignment; 2]);
         for binding in &mut set.bindings {
             let parts = self
                 .element(binding)
@@ -281,7 +284,7 @@ impl Format for Heap {
             }
             binding.place = place;
         }
-        let bytes = ends.map(|end| end.next_multiple_of(16) as u32);
+        let bytes = ends.map(|end| (end as u32).next_multiple_of(self.set_alignment));
         let footprint = Footprint {
             bytes,
             slack: alignments.map(|alignment| alignment - 1),
@@ -343,7 +346,7 @@ impl Extension for Heap {
         if let Some(last) = set.variable().filter(|_| !set.is_staged()) {
             let ends = last.place.offsets(cells - last.first);
             for heap in (0..2).filter(|&heap| last.place.stride[heap] != 0) {
-                footprint.bytes[heap] = ends[heap];
+                footprint.bytes[heap] = ends[heap].next_multiple_of(self.set_alignment);
             }
         }
         footprint
