@@ -38,7 +38,10 @@ impl Bindery {
         source: Source<'_>,
     ) -> Result<RecordId> {
         let record = self.records.take(cache, ty)?;
-        let bytes = self.records.bytes_sized(record, self.records.size(ty));
+        let bytes = self
+            .records
+            .directory()
+            .bytes(record, self.records.size(ty));
         let encoded = match source {
             Source::Sampler(sampler) => self.register_sampler(record, sampler),
             Source::Buffer(BufferRange {

@@ -205,6 +205,18 @@ pub(crate) trait Format {
     /// The bytes that [`encode`](Self::encode) writes for each type.
     fn sizes(&self) -> [u32; TYPES];
 
+    /// The size that a sampled image most often has, as a constant, for a copy to be compiled for.
+    #[inline(always)]
+    fn usual_size(&self) -> usize {
+        64
+    }
+
+    /// Whether a buffer's descriptor is made from its address, and not from its handle.
+    #[inline(always)]
+    fn takes_addresses(&self) -> bool {
+        true
+    }
+
     /// Asks the driver for a descriptor. `ty` is not a sampler, dynamic, inline or mutable.
     ///
     /// # Safety

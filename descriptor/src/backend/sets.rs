@@ -201,6 +201,16 @@ fn list_elements(list: &mut WriteList, staged: Staged<'_>, pushed: bool) {
 }
 
 impl Format for Sets {
+    #[inline(always)]
+    fn usual_size(&self) -> usize {
+        info_size(Type::SampledImage)
+    }
+
+    #[inline(always)]
+    fn takes_addresses(&self) -> bool {
+        false
+    }
+
     fn sizes(&self) -> [u32; TYPES] {
         std::array::from_fn(|ty| {
             if ty == Type::Combined as usize {

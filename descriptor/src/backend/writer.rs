@@ -78,7 +78,7 @@ impl<'a> Writer<'a> {
         dirty: &mut DirtySet,
         record_at: impl Fn(u32) -> RecordId,
     ) {
-        let size = records.size(binding.ty);
+        let (size, records) = (records.size(binding.ty), records.directory());
         let Some(base) = self.location.mapped else {
             return dirty.retain(|element| {
                 let record = record_at(element);
@@ -86,7 +86,7 @@ impl<'a> Writer<'a> {
                     && let Some(spot) = self.spot(binding, element, binding.ty)
                 {
                     // SAFETY: the record and the spot both have the type's size.
-                    unsafe { copy(records.bytes_sized(record, size), spot.main, size) };
+                    unsafe { copy(records.bytes(record, size), spot.main, size) };
                 }
                 false
             });
@@ -101,7 +101,7 @@ impl<'a> Writer<'a> {
                 let record = record_at(element as u32);
                 if record != RecordId::NONE {
                     // SAFETY: the record has this size, and by `new`'s contract the element exists.
-                    unsafe { ptr::copy_nonoverlapping(records.bytes_sized(record, size), first.add(element * stride), size) };
+                    unsafe { ptr::copy_nonoverlapping(records.bytes(record, size), first.add(element * stride), size) };
                 }
             }
             placed += word.count_ones();

@@ -83,7 +83,10 @@ impl Builder<'_> {
         }
         // SAFETY: the layout is this Bindery's.
         let held = unsafe { Held::new(layout) };
-        bindings.current = Some(held);
+        (bindings.current, bindings.current_shape) = (
+            Some(held),
+            (layout.point as usize, layout.sets.len() as u32),
+        );
         if !std::mem::replace(&mut bindings.storage_bound, true) {
             // SAFETY: a queue was given, so the stream is open on a recording command buffer.
             unsafe { self.bindery.driver.placer().bind_storage(stream) };
@@ -359,7 +362,7 @@ impl Builder<'_> {
                             stream,
                             &pipeline,
                             number,
-                            bound.stagings.front.staged(&layout.0),
+                            bound.front.staged(&layout.0),
                         ),
                         (None, _) => unreachable!("room was made for every bound set"),
                     }

@@ -8,7 +8,7 @@ use std::{
 
 use ash::vk;
 
-use super::direct::Note;
+use super::direct::Notes;
 use crate::{
     BindPoint, Error, ErrorKind, Result,
     layout::{PipelineData, SetData},
@@ -21,14 +21,14 @@ use crate::{
 /// A reference that is good until the builder is dropped. The next builder sets it before reading it.
 ///
 /// Layouts live as long as Bindery, and a dropped set until the open frame is over.
-pub(super) struct Held<T>(NonNull<T>);
+pub(super) struct Held<T: ?Sized>(NonNull<T>);
 
 // SAFETY: it is a shared reference.
-unsafe impl<T: Sync> Send for Held<T> {}
+unsafe impl<T: Sync + ?Sized> Send for Held<T> {}
 
-impl<T> Held<T> {
+impl<T: ?Sized> Held<T> {
     /// # Safety
-    /// `target` is a layout or a set of the builder's own Bindery.
+    /// `target` is, or is part of, a layout or a set of the builder's own Bindery.
     #[inline]
     pub(super) unsafe fn new(target: &T) -> Self {
         Self(target.into())
@@ -40,15 +40,15 @@ impl<T> Held<T> {
     }
 }
 
-impl<T> Clone for Held<T> {
+impl<T: ?Sized> Clone for Held<T> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<T> Copy for Held<T> {}
+impl<T: ?Sized> Copy for Held<T> {}
 
-impl<T> Deref for Held<T> {
+impl<T: ?Sized> Deref for Held<T> {
     type Target = T;
 
     #[inline]
@@ -70,29 +70,15 @@ pub(super) enum Content {
     Noted,
 }
 
-/// A new set is made behind the bound one, so that a refused call changes nothing.
-#[derive(Default)]
-pub(super) struct Pair<T> {
-    pub(super) front: T,
-    pub(super) back: T,
-}
-
-impl<T> Pair<T> {
-    #[inline]
-    pub(super) fn flip(&mut self) {
-        mem::swap(&mut self.front, &mut self.back);
-    }
-}
-
 /// One set number of one bind point.
 #[derive(Default)]
 pub(super) struct Bound {
     pub(super) content: Content,
-    /// The set number's layout, if that has steps. There is then a note for each.
-    pub(super) direct: Option<Held<SetData>>,
-    pub(super) notes: Pair<Vec<Note>>,
-    /// Fitted to the set number's layout, if that is staged.
-    pub(super) stagings: Pair<Staging>,
+    pub(super) notes: Notes,
+    /// A new set is assembled behind the bound one, so that a refused call changes nothing. Both are
+    /// fitted to the set number's layout, if that is staged.
+    pub(super) front: Staging,
+    pub(super) back: Staging,
 }
 
 impl Bound {
@@ -102,24 +88,19 @@ impl Bound {
     /// The layout is one of the builder's own Bindery.
     pub(super) unsafe fn prepare(&mut self, layout: &SetData) {
         self.content = Content::Nothing;
-        // SAFETY: by the caller's promise.
-        self.direct = (!layout.steps.is_empty()).then(|| unsafe { Held::new(layout) });
+        // SAFETY: the same contract.
+        unsafe { self.notes.prepare(layout) };
         if layout.is_staged() {
-            for (staging, notes) in [
-                (&mut self.stagings.front, &mut self.notes.front),
-                (&mut self.stagings.back, &mut self.notes.back),
-            ] {
-                staging.fit(layout);
-                notes.resize(notes.len().max(layout.steps.len()), Note::default());
-            }
+            self.front.fit(layout);
+            self.back.fit(layout);
         }
     }
 
     /// Makes the assembled set the bound one.
     pub(super) fn flip(&mut self) -> &Staging {
         self.content = Content::Staged;
-        self.stagings.flip();
-        &self.stagings.front
+        mem::swap(&mut self.front, &mut self.back);
+        &self.front
     }
 }
 
@@ -136,6 +117,8 @@ pub(super) struct Point {
 #[derive(Default)]
 pub(super) struct Bindings {
     pub(super) current: Option<Held<PipelineData>>,
+    /// Its bind point and its number of sets, one load nearer.
+    pub(super) current_shape: (usize, u32),
     /// Empty when no command buffer is attached.
     pub(super) queue: vk::QueueFlags,
     pub(super) storage_bound: bool,
@@ -160,10 +143,12 @@ impl Bindings {
     /// The layout in use and one of its set numbers.
     #[inline]
     pub(super) fn current_set(&mut self, number: u32) -> Option<(Held<PipelineData>, &mut Bound)> {
-        let pipeline = self
-            .current
-            .filter(|pipeline| (number as usize) < pipeline.sets.len())?;
-        Some((pipeline, self.bound(&pipeline, number)))
+        let (point, sets) = self.current_shape;
+        let pipeline = self.current.filter(|_| number < sets)?;
+        Some((
+            pipeline,
+            self.points.get_mut(point)?.sets.get_mut(number as usize)?,
+        ))
     }
 
     #[inline]

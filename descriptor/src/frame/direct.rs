@@ -7,35 +7,72 @@
 //! Everything here is inlined into the caller's loop and unrolled, so that what kind of descriptor
 //! stands at each position is decided at compile time.
 
+use std::ptr;
+
 use ash::vk;
 
-use super::{Builder, Work, assembly::Assembly, bindings::Content};
+use super::{
+    Builder, Work,
+    assembly::Assembly,
+    bindings::{Content, Held},
+};
 use crate::{
     Bindery, Buffer, BufferRange, Descriptor, HandleKind, RawHandle, Result,
     backend::{Format, Placer, Spot, copy},
     layout::{SetData, Step},
     resource::Source,
-    store::{Cell, RecordId},
+    store::{Cell, Directory, RecordId},
     ty::Type,
 };
 
 /// What one element was made from.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Note {
-    /// A cell, or [`RANGE`] and the size of the range that the other fields describe.
+struct Note {
+    /// [`RANGE`] and the size of a buffer range. Or else a record above, for a combined descriptor, its
+    /// sampler's: which is just the word of a slot.
     what: u64,
+    /// The range's address, or where there are none, its offset in `buffer`.
+    start: u64,
     buffer: vk::Buffer,
-    address: vk::DeviceAddress,
-    offset: u64,
 }
 
-/// No record ID has this bit, so no cell of records has it.
+/// No record ID has this bit.
 const RANGE: u64 = 1 << 63;
+
+/// One set number's steps, and the notes of its bound set and of the next.
+#[derive(Default)]
+pub(super) struct Notes {
+    layout: Option<Held<SetData>>,
+    /// The layout's, one load nearer.
+    steps: Option<Held<[Step]>>,
+    /// One half for the bound set and one for the next, each with a note for every step.
+    notes: Vec<Note>,
+    /// Where the half for the next set starts.
+    next: usize,
+}
+
+impl Notes {
+    /// # Safety
+    /// The layout is one of the builder's own Bindery.
+    pub(super) unsafe fn prepare(&mut self, layout: &SetData) {
+        // SAFETY: by the caller's promise.
+        unsafe {
+            self.layout = Some(Held::new(layout));
+            self.steps = (!layout.steps.is_empty()).then(|| Held::new(&*layout.steps));
+        }
+        self.notes.resize(
+            self.notes.len().max(2 * layout.steps.len()),
+            Note::default(),
+        );
+        self.next = 0;
+    }
+}
 
 /// One set that is being written.
 struct Direct<'a, F> {
     bindery: &'a Bindery,
     format: &'a F,
+    records: Directory<'a>,
     layout: &'a SetData,
     set: Spot,
 }
@@ -50,32 +87,42 @@ impl<F: Format> Direct<'_, F> {
         let Self {
             bindery,
             format,
+            records,
             set,
             ..
         } = *self;
         let (ty, range) = match *descriptor {
             Descriptor::Handle(handle) => {
                 // SAFETY: the layout is this Bindery's, and so are the slots.
-                let Some(record) = (unsafe { step.slots.get(handle) }) else {
+                let Some(word) = (unsafe { step.slots.get(handle) }) else {
                     return false;
                 };
-                let (size, part) = (
-                    step.size as usize,
-                    if step.ty == Type::Sampler {
-                        set.sampler
-                    } else {
-                        set.main
-                    },
-                );
-                note.what = Cell::of(record).to_bits();
+                note.what = word.0;
                 // SAFETY: the slots hold records of the step's type, and the open frame keeps this one.
                 unsafe {
-                    copy(
-                        bindery.records.bytes_sized(record, size),
-                        part.add(step.offset as usize),
-                        size,
-                    )
-                };
+                    if step.usual {
+                        let size = format.usual_size();
+                        ptr::copy_nonoverlapping(
+                            records.bytes(word.record(), size),
+                            set.main.add(step.offset as usize),
+                            size,
+                        );
+                    } else {
+                        let (size, part) = (
+                            step.size as usize,
+                            if step.ty == Type::Sampler {
+                                set.sampler
+                            } else {
+                                set.main
+                            },
+                        );
+                        copy(
+                            records.bytes(word.record(), size),
+                            part.add(step.offset as usize),
+                            size,
+                        );
+                    }
+                }
                 return true;
             }
             Descriptor::CombinedHandles(image, sampler) if step.ty == Type::Combined => {
@@ -92,17 +139,12 @@ impl<F: Format> Direct<'_, F> {
         if step.ty != ty || !bindery.buffer_rules(ty).allow(range) {
             return false;
         }
-        let BufferRange {
-            buffer,
-            offset,
-            size,
-        } = range;
-        *note = Note {
-            what: RANGE | size,
-            buffer: buffer.raw,
-            address: buffer.address,
-            offset,
-        };
+        note.what = RANGE | range.size;
+        if format.takes_addresses() {
+            note.start = range.address();
+        } else {
+            (note.start, note.buffer) = (range.offset, range.buffer.raw);
+        }
         // SAFETY: the element has this type, for which the range has just been checked.
         unsafe {
             format.encode(
@@ -139,7 +181,8 @@ impl<F: Format> Direct<'_, F> {
             main: image,
             sampler,
         }
-        .to_bits();
+        .to_bits()
+        .rotate_left(32);
         let to = self.set.element(&binding.place, step.element.into());
         // SAFETY: the open frame keeps both records, which fit the binding.
         unsafe {
@@ -170,24 +213,32 @@ impl Builder<'_> {
         let Some((pipeline, bound)) = bindings.current_set(number) else {
             return false;
         };
-        let Some(layout) = bound.direct else {
+        let Notes {
+            layout: Some(layout),
+            steps: Some(steps),
+            ref mut notes,
+            ref mut next,
+        } = bound.notes
+        else {
             return false;
         };
-        let (steps, count) = (&*layout.steps, descriptors.len());
+        let count = descriptors.len();
         if steps.len() != count || !batch.is_empty() {
             return false;
         }
         let Some(set) = placer.next_set(stream, &pipeline, number, &layout) else {
             return false;
         };
+        let bindery = self.bindery;
         let direct = Direct {
-            bindery: self.bindery,
+            bindery,
             format,
+            records: bindery.records.directory(),
             layout: &layout,
             set,
         };
-        // SAFETY: `use_layout` gives a direct set number a note for each step.
-        let notes = unsafe { bound.notes.back.get_unchecked_mut(..count) };
+        // SAFETY: each half has a note for every step.
+        let notes = unsafe { notes.get_unchecked_mut(*next..*next + count) };
 
         macro_rules! write_each {
             ($($at:expr),*) => {$(
@@ -202,7 +253,7 @@ impl Builder<'_> {
             write_each!(at);
         }
 
-        bound.notes.flip();
+        *next ^= count;
         bound.content = Content::Noted;
         stats.pushes += 1;
         // SAFETY: a layout is in use, so the stream is open and recording, and every element of the set
@@ -214,24 +265,34 @@ impl Builder<'_> {
 
 impl Assembly<'_> {
     /// Stages the set that `notes` were left by.
-    pub(super) fn recall(&mut self, notes: &[Note]) -> Result<()> {
+    pub(super) fn recall(&mut self, notes: &Notes) -> Result<()> {
+        let notes = &notes.notes[notes.next ^ self.layout.steps.len()..];
         self.staging.complete = true;
         for ((binding, element), note) in self.layout.elements(self.layout.cells).zip(notes) {
             if note.what & RANGE == 0 {
-                self.put(binding, element, Cell::from_bits(note.what));
+                let cell = Cell::from_bits(note.what.rotate_left(32));
+                self.put(
+                    binding,
+                    element,
+                    if binding.ty == Type::Combined {
+                        cell
+                    } else {
+                        Cell::of(cell.main)
+                    },
+                );
                 continue;
             }
             // The range has been checked, and only these fields go into its descriptor.
             let buffer = Buffer {
                 raw: note.buffer,
-                address: note.address,
+                address: 0,
                 size: 0,
                 usage: Default::default(),
                 key: 0,
             };
             let range = BufferRange {
                 buffer: &buffer,
-                offset: note.offset,
+                offset: note.start,
                 size: note.what & !RANGE,
             };
             self.put_source(

@@ -6,7 +6,7 @@
 use super::{
     Builder, Work,
     assembly::Assembly,
-    bindings::{Content, Pair, no_such_set},
+    bindings::{Content, no_such_set},
 };
 use crate::{
     Descriptor, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
@@ -53,9 +53,16 @@ impl Builder<'_> {
             self.push_directly(placer, format, number, descriptors)
         });
         if pushed {
-            Ok(())
-        } else {
-            self.push_all_in_general(number, descriptors)
+            return Ok(());
+        }
+        // Passing on a copy lets the caller's array stay in registers when the fast path is taken.
+        let mut copy = [Descriptor::Handle(RawHandle::default()); 8];
+        match copy.get_mut(..descriptors.len()) {
+            Some(copy) => {
+                copy.copy_from_slice(descriptors);
+                self.push_all_in_general(number, copy)
+            }
+            None => self.push_all_in_general(number, descriptors),
         }
     }
 
@@ -103,11 +110,10 @@ impl Builder<'_> {
         }
         self.stage_noted(&pipeline, number)?;
         let bound = self.work.bindings.bound(&pipeline, number);
-        let (defined, Pair { front, back }) = (
-            matches!(bound.content, Content::Staged),
-            &mut bound.stagings,
-        );
-        back.copy_from(if defined { front } else { &layout.blank }, layout);
+        let defined = matches!(bound.content, Content::Staged);
+        bound
+            .back
+            .copy_from(if defined { &bound.front } else { &layout.blank }, layout);
         let mut assembly = self.assembly(&pipeline, number, layout);
         (updates
             .iter()
@@ -224,7 +230,7 @@ impl Builder<'_> {
             bindery: self.bindery,
             batch,
             layout,
-            staging: &mut bindings.bound(pipeline, number).stagings.back,
+            staging: &mut bindings.bound(pipeline, number).back,
         }
     }
 
@@ -234,15 +240,15 @@ impl Builder<'_> {
             bindings, batch, ..
         } = &mut **self.work;
         let bound = bindings.bound(pipeline, number);
-        if let (Content::Noted, Some(layout)) = (bound.content, bound.direct) {
-            let staging = &mut bound.stagings.front;
+        if matches!(bound.content, Content::Noted) {
+            let (layout, staging) = (&*pipeline.sets[number as usize].0, &mut bound.front);
             Assembly {
                 bindery: self.bindery,
                 batch,
-                layout: &layout,
+                layout,
                 staging,
             }
-            .recall(&bound.notes.front)?;
+            .recall(&bound.notes)?;
             bound.content = Content::Staged;
         }
         Ok(())

@@ -101,6 +101,8 @@ impl Bindery {
             size: self.records.size(binding.ty) as u32,
             offset: binding.place.offsets(element)[usize::from(binding.ty == Type::Sampler)],
             ty: binding.ty,
+            usual: binding.ty != Type::Sampler
+                && self.records.size(binding.ty) == self.driver.format().usual_size(),
             binding: data
                 .bindings
                 .partition_point(|other| other.number < binding.number) as u8,

@@ -232,6 +232,8 @@ pub(crate) struct Step {
     /// In the set's sampler part for a sampler, and otherwise in its resource part.
     pub(crate) offset: u32,
     pub(crate) ty: Type,
+    /// It goes in the resource part, and has the format's usual size.
+    pub(crate) usual: bool,
     /// The binding's position in the layout.
     pub(crate) binding: u8,
     pub(crate) element: u8,

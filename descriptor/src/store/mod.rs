@@ -16,7 +16,7 @@ pub(crate) use self::{
     cell::Cell,
     dirty::{DirtySet, bits},
     ledger::{Counter, Journal, Ledger},
-    records::{RecordCache, RecordId, Records},
+    records::{Directory, RecordCache, RecordId, Records},
     samplers::Samplers,
     shards::{AllShards, Shards},
     slots::{Shortage, SlotView, Slots},

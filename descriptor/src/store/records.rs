@@ -1,7 +1,8 @@
 //! Records: the bytes of one descriptor each, asked of the driver once.
 //!
 //! Invariants:
-//! - Chunks never move, and are freed only with the whole store.
+//! - Chunks never move, and are freed only with the whole store. Whatever carries an ID to a thread also
+//!   makes its chunk visible there.
 //! - A record's bytes are written by the thread that took it, before any other sees its ID, and
 //!   then not again until it has been freed. That happens only when nothing refers to it and every
 //!   frame that could have read it is complete.
@@ -99,6 +100,21 @@ impl RecordCache {
     }
 }
 
+/// Finds the bytes of records. A loop keeps one in a register.
+#[derive(Clone, Copy)]
+pub(crate) struct Directory<'a>(&'a [AtomicPtr<Head>; CHUNKS]);
+
+impl Directory<'_> {
+    /// Where the record's bytes are. `size` is that of its type.
+    #[inline]
+    pub(crate) fn bytes(self, id: RecordId, size: usize) -> *mut u8 {
+        let head = self.0[id.chunk()].load(Relaxed);
+        head.wrapping_add(1)
+            .cast::<u8>()
+            .wrapping_add(id.lane() * size)
+    }
+}
+
 pub(crate) struct Records {
     chunks: Box<[AtomicPtr<Head>; CHUNKS]>,
     sizes: [u32; TYPES],
@@ -173,7 +189,7 @@ impl Records {
                     vk::Result::ERROR_OUT_OF_HOST_MEMORY,
                 ));
             }
-            entry.store(chunk.cast(), Release);
+            entry.store(chunk.cast(), Relaxed);
         }
         Ok(())
     }
@@ -190,23 +206,19 @@ impl Records {
         free.extend_from_slice(ids);
     }
 
-    /// Where the record's bytes are. `size` is that of its type; callers in loops have it at hand.
     #[inline]
-    pub(crate) fn bytes_sized(&self, id: RecordId, size: usize) -> *mut u8 {
-        let head = self.chunks[id.chunk()].load(Acquire);
-        head.wrapping_add(1)
-            .cast::<u8>()
-            .wrapping_add(id.lane() * size)
+    pub(crate) fn directory(&self) -> Directory<'_> {
+        Directory(&self.chunks)
     }
 
     #[inline]
     pub(crate) fn bytes(&self, id: RecordId) -> *mut u8 {
-        self.bytes_sized(id, self.size(id.ty()))
+        self.directory().bytes(id, self.size(id.ty()))
     }
 
     #[inline]
     fn head(&self, id: RecordId) -> &Head {
-        let head = self.chunks[id.chunk()].load(Acquire);
+        let head = self.chunks[id.chunk()].load(Relaxed);
         debug_assert!(!head.is_null(), "{id:?} was never issued");
         // SAFETY: an ID leaves `refill` only after its chunk exists, and every type is opened
         // before its permanent IDs are used.

@@ -60,10 +60,21 @@ pub(crate) enum Shortage {
     Worn,
 }
 
+/// What a live slot holds: its record, above its handle.
+#[derive(Clone, Copy)]
+pub(crate) struct Word(pub(crate) u64);
+
+impl Word {
+    #[inline]
+    pub(crate) fn record(self) -> RecordId {
+        split(self.0).1
+    }
+}
+
 #[inline]
-fn look_up(words: &[AtomicU64], mask: u32, handle: RawHandle) -> Option<RecordId> {
-    let (live, record) = split(words.get((handle.0 & mask) as usize)?.load(Acquire));
-    (live == handle).then_some(record)
+fn look_up(words: &[AtomicU64], mask: u32, handle: RawHandle) -> Option<Word> {
+    let word = words.get((handle.0 & mask) as usize)?.load(Acquire);
+    (split(word).0 == handle).then_some(Word(word))
 }
 
 /// What it takes to look handles up in one array, for a layout's copy plan to hold.
@@ -88,7 +99,7 @@ impl SlotView {
     /// # Safety
     /// The [`Slots`] that it was taken from are alive.
     #[inline]
-    pub(crate) unsafe fn get(&self, handle: RawHandle) -> Option<RecordId> {
+    pub(crate) unsafe fn get(&self, handle: RawHandle) -> Option<Word> {
         // SAFETY: by the caller's promise.
         look_up(unsafe { &*self.words }, self.mask, handle)
     }
@@ -145,7 +156,7 @@ impl Slots {
     /// The record of a live handle.
     #[inline]
     pub(crate) fn get(&self, handle: RawHandle) -> Option<RecordId> {
-        look_up(&self.words, self.mask, handle)
+        look_up(&self.words, self.mask, handle).map(Word::record)
     }
 
     pub(crate) fn view(&self) -> SlotView {
