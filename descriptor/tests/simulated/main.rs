@@ -1,0 +1,19 @@
+//! Bindery on a simulated Vulkan device. These tests need no driver.
+
+mod counting;
+mod cycle;
+mod device;
+mod profiles;
+mod rig;
+
+mod descriptors;
+mod devices;
+mod faults;
+mod field_reports;
+mod growth;
+mod limits;
+mod preferences;
+mod releases;
+mod reports;
+mod steady;
+mod strictness;
