@@ -7,3 +7,4 @@ pub mod png;
 pub mod scenes;
 mod shapes;
 pub mod summary;
+pub mod window;

@@ -7,6 +7,7 @@ use bindery_engine::{Error, Gpu, Instance, InstanceOptions, Result};
 use bindery_samples::cli::Cli;
 use bindery_samples::headless;
 use bindery_samples::scenes::BUILT_IN;
+use bindery_samples::window::Display;
 use clap::Parser;
 
 fn main() -> ExitCode {
@@ -30,7 +31,10 @@ fn run(cli: &Cli) -> Result<()> {
     if cli.info {
         return info(cli);
     }
-    let summary = headless::run(cli)?;
+    let summary = match Display::open(cli) {
+        Some(display) => display.run(cli)?,
+        None => headless::run(cli)?,
+    };
     print(&if cli.json {
         summary.to_json().to_string()
     } else {
