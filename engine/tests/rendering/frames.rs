@@ -1,0 +1,154 @@
+//! The frame loop, and the lives of resources.
+
+use std::sync::Arc;
+
+use bindery_engine::glam::{Mat4, Vec4, vec4};
+use bindery_engine::model::{Material, Model, TextureRef};
+use bindery_engine::stage::{Shadows, Stage};
+use bindery_engine::{ColorSpace, Error, Gpu, Recorder, Renderer, RendererOptions, Texture};
+
+use crate::rig::*;
+
+fn red_square(gpu: &Arc<Gpu>) -> Stage {
+    let material = Material {
+        base_color_texture: Some(TextureRef::new(0)),
+        ..unlit(Vec4::ONE)
+    };
+    let model = Model {
+        images: vec![flat(RED)],
+        ..squares([(material, Mat4::IDENTITY)])
+    };
+    Stage::new(gpu, &model, SUN_ONLY, Shadows::None).unwrap()
+}
+
+#[test]
+fn a_replaced_texture_lives_until_no_frame_can_read_it() {
+    validated(|gpu, renderer| {
+        let mut stage = red_square(gpu);
+        let show = |stage: &Stage, color| {
+            let texture = Texture::new(gpu, &flat(color), ColorSpace::Srgb).unwrap();
+            stage
+                .materials()
+                .color_texture(0)
+                .unwrap()
+                .replace(&texture)
+                .unwrap();
+            Arc::downgrade(&texture)
+        };
+        let green = show(&stage, GREEN);
+        assert_eq!(at(&shoot(renderer, &mut stage), 0.0, 0.0), GREEN);
+        let blue = show(&stage, BLUE);
+        assert_eq!(green.strong_count(), 1);
+        for _ in 0..=gpu.frames_in_flight() {
+            assert_eq!(at(&shoot(renderer, &mut stage), 0.0, 0.0), BLUE);
+        }
+        assert_eq!((green.strong_count(), blue.strong_count()), (0, 1));
+    });
+}
+
+#[test]
+fn draws_keep_their_order_however_many_threads_share_them() {
+    validated(|gpu, renderer| {
+        // All at one depth, so the last one drawn wins.
+        let color = |number| {
+            if number == 99 {
+                vec4(0.0, 1.0, 0.0, 1.0)
+            } else {
+                Vec4::ONE
+            }
+        };
+        let model = squares((0..100).map(|number| (unlit(color(number)), Mat4::IDENTITY)));
+        let mut stage = Stage::new(gpu, &model, SUN_ONLY, Shadows::None).unwrap();
+        for threads in [1, 3, 8] {
+            renderer.set_threads(threads).unwrap();
+            let report = renderer
+                .render(
+                    &mut Script(|frame: &mut Recorder<'_>| stage.record(frame)),
+                    &VIEW,
+                )
+                .unwrap();
+            assert_eq!(report.draws, 100);
+            assert_eq!(
+                report.jobs.iter().filter(|job| job.draws > 0).count(),
+                threads
+            );
+            assert_eq!(at(&renderer.screenshot().unwrap(), 0.0, 0.0), GREEN);
+        }
+    });
+}
+
+#[test]
+fn resizing_keeps_the_handle_and_a_refused_size_changes_nothing() {
+    validated(|gpu, renderer| {
+        let (mut stage, handle) = (red_square(gpu), renderer.target().handle());
+        renderer
+            .render(
+                &mut Script(|frame: &mut Recorder<'_>| stage.record(frame)),
+                &VIEW,
+            )
+            .unwrap();
+        renderer.resize([64, 16]).unwrap();
+        assert!(renderer.screenshot().is_err());
+        for size in [[0, 16], [16, u32::MAX]] {
+            assert!(
+                renderer
+                    .resize(size)
+                    .unwrap_err()
+                    .to_string()
+                    .contains("draws from 1x1 to")
+            );
+        }
+        let picture = shoot(renderer, &mut stage);
+        assert_eq!(
+            (picture.width, picture.height, renderer.target().handle()),
+            (64, 16, handle)
+        );
+        assert_eq!(
+            [at(&picture, 0.2, 0.0), at(&picture, 0.3, 0.0)],
+            [RED, BLACK]
+        );
+    });
+}
+
+#[test]
+fn rendering_goes_on_after_frames_that_fail() {
+    validated(|gpu, renderer| {
+        let mut stage = red_square(gpu);
+        for _ in 0..=gpu.frames_in_flight() {
+            let mut failing = Script(|frame: &mut Recorder<'_>| {
+                stage.record(frame)?;
+                frame.pass(frame.target(), |pass| {
+                    pass.job("failing", |_| Err(Error::other("on purpose")))
+                })
+            });
+            assert_eq!(
+                renderer
+                    .render(&mut failing, &VIEW)
+                    .unwrap_err()
+                    .to_string(),
+                "on purpose"
+            );
+        }
+        assert_eq!(at(&shoot(renderer, &mut stage), 0.0, 0.0), RED);
+    });
+}
+
+#[test]
+fn a_second_renderer_on_one_device_is_refused() {
+    validated(|gpu, _| {
+        let second = Renderer::new(
+            gpu,
+            &RendererOptions {
+                size: [8, 8],
+                threads: 1,
+            },
+        );
+        assert!(
+            second
+                .err()
+                .unwrap()
+                .to_string()
+                .contains("already has a renderer")
+        );
+    });
+}

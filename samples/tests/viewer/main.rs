@@ -1,0 +1,8 @@
+//! Runs `bindery-viewer` as a user would, on each driver of the lab.
+
+mod command_line;
+mod compare;
+mod drivers;
+mod run;
+mod scenes;
+mod window;

@@ -1,0 +1,110 @@
+//! Starts the viewer.
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+use std::sync::LazyLock;
+
+use image::RgbImage;
+use serde_json::Value;
+
+pub const VIEWER: &str = env!("CARGO_BIN_EXE_bindery-viewer");
+pub const SIZE: [u32; 2] = [320, 180];
+pub const BACKENDS: [&str; 4] = ["buffer", "heap", "push", "pool"];
+
+/// The driver that the tests themselves were started on, if the lab started them.
+pub static OWN_DRIVER: LazyLock<Option<String>> =
+    LazyLock::new(|| std::env::var("DRIVER_LAB_DRIVER").ok());
+
+/// Whether the lab's own drivers are at hand. If not, says that the test is skipped.
+pub fn has_lab() -> bool {
+    let has = OWN_DRIVER.as_deref().is_some_and(|driver| driver != "gpu");
+    if !has {
+        println!("skipped: needs the drivers that tools/test sets up");
+    }
+    has
+}
+
+/// A model among the third-party material. Without that, says that the check is skipped.
+pub fn shared_model(path: &str) -> Option<String> {
+    let folder = std::env::var_os("BINDERY_SHARED").filter(|folder| !folder.is_empty());
+    if folder.is_none() {
+        println!("skipped: {path}, because BINDERY_SHARED is not set");
+    }
+    Some(
+        PathBuf::from(folder?)
+            .join("gltf")
+            .join(path)
+            .to_str()?
+            .to_owned(),
+    )
+}
+
+/// The viewer on one of the lab's drivers, or on the tests' own, with no display.
+pub fn viewer(driver: Option<&str>) -> Command {
+    let mut command = match (
+        std::env::var_os("DRIVER_LAB"),
+        driver.or(OWN_DRIVER.as_deref()),
+    ) {
+        (Some(lab), Some(driver)) => {
+            let mut command = Command::new(lab);
+            command.args([driver, VIEWER]);
+            command
+        }
+        _ => Command::new(VIEWER),
+    };
+    command.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY");
+    command
+}
+
+/// What a command that must succeed prints.
+pub fn output(command: &mut Command) -> String {
+    let Output {
+        status,
+        stdout,
+        stderr,
+    } = command.output().unwrap();
+    assert!(
+        status.success(),
+        "{command:?}: {status}\n{}",
+        String::from_utf8_lossy(&stderr)
+    );
+    String::from_utf8(stdout).unwrap()
+}
+
+/// The message of a command that must fail in good order.
+pub fn refusal(command: &mut Command) -> String {
+    let Output { status, stderr, .. } = command.output().unwrap();
+    let message = String::from_utf8(stderr).unwrap();
+    assert!(
+        matches!(status.code(), Some(1 | 2)),
+        "{command:?}: {status}\n{message}"
+    );
+    message
+}
+
+pub struct Run {
+    pub json: Value,
+    pub picture: RgbImage,
+}
+
+/// Renders the default three frames, and fails on any validation message.
+pub fn render(driver: &str, scene: &str, flags: &[&str]) -> Run {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("picture.png");
+    let mut command = viewer(Some(driver));
+    command.args([
+        scene,
+        "--headless",
+        "--validate",
+        "--json",
+        "--size",
+        &format!("{}x{}", SIZE[0], SIZE[1]),
+    ]);
+    let json: Value =
+        serde_json::from_str(&output(command.args(flags).arg("--screenshot").arg(&path))).unwrap();
+    assert_eq!(json["validation_messages"], 0);
+    Run {
+        json,
+        picture: image::open(path).unwrap().into_rgb8(),
+    }
+}
