@@ -53,6 +53,8 @@ pub struct Group {
     pub lab_drivers: &'static [&'static str],
     /// How long its rounds may take, unless their number is given.
     pub budget: Duration,
+    /// Whether it is quick enough to set up for every run, and not only the first.
+    pub repeats: bool,
     /// Whether `--verify` applies.
     pub has_model: bool,
 }
@@ -63,7 +65,8 @@ impl Group {
             name: name.into(),
             entries: Vec::new(),
             lab_drivers: &["radv", "nvk", "turnip"],
-            budget: Duration::from_secs(3),
+            budget: Duration::from_millis(1200),
+            repeats: true,
             has_model: true,
         }
     }
@@ -214,14 +217,19 @@ fn heap_groups() -> [Group; 6] {
             });
     }
 
-    let mut full = Group::new("heap-full");
+    let mut full = Group {
+        repeats: false,
+        ..Group::new("heap-full")
+    };
     full.case("heap-full", 1, || Replaces::new(MILLION, IDLE_CHANGES))
-        .with_bindery(|instance, backend| Changing::weighed(instance, backend, MILLION));
+        .with_bindery(|instance, backend| Changing::grown(instance, backend, MILLION));
     [write, copy, range, churn, idle, full]
 }
 
 fn all() -> Vec<Group> {
     let groups = draw_groups().into_iter().chain(heap_groups());
+    #[cfg(feature = "scenes")]
+    let groups = groups.chain(crate::scenes::groups());
     groups.collect()
 }
 

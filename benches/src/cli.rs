@@ -20,13 +20,16 @@ pub struct Cli {
     /// Only these contenders; `bindery` stands for every backend
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub contender: Vec<String>,
-    /// Exactly this many rounds [default: 101, or fewer if they are slow]
+    /// Exactly this many rounds in each run [default: 35, or fewer if they are slow]
     #[arg(long, value_name = "N")]
     pub rounds: Option<NonZeroUsize>,
+    /// Pool this many runs, each in a new process; the slow cases always get one
+    #[arg(long, value_name = "N", default_value = "3")]
+    pub runs: NonZeroUsize,
     /// Print one JSON object per result instead of tables
     #[arg(long)]
     pub json: bool,
-    /// Keep this run's results in a file
+    /// Where to keep the results [default: target/bench/latest.jsonl]
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
     /// Show what changed since a saved run
@@ -47,7 +50,7 @@ pub struct Cli {
     /// List the cases and their contenders
     #[arg(long)]
     pub list: bool,
-    /// Measure on this process's driver, and print the results for the parent process
+    /// Work in this process, and print the rounds for the parent process
     #[arg(long, hide = true)]
     pub child: bool,
 }

@@ -15,11 +15,13 @@ pub fn lab_driver() -> Option<String> {
 }
 
 /// False on the lab's drivers that sit on a no-op kernel interface.
-pub fn runs_shaders() -> bool {
-    !matches!(
-        lab_driver().as_deref(),
-        Some("radv" | "nvk" | "turnip" | "honeykrisp")
-    )
+pub fn runs_shaders(lab_driver: &str) -> bool {
+    !matches!(lab_driver, "radv" | "nvk" | "turnip" | "honeykrisp")
+}
+
+/// Whether this process's driver runs shaders.
+pub fn renders() -> bool {
+    lab_driver().is_none_or(|driver| runs_shaders(&driver))
 }
 
 impl Machine {
@@ -31,7 +33,7 @@ impl Machine {
             .find_map(|line| line.strip_prefix("model name")?.split_once(": "))
             .map_or(std::env::consts::ARCH, |(_, model)| model);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let kernel = if runs_shaders() {
+        let kernel = if renders() {
             ""
         } else {
             ", no-op kernel interface"

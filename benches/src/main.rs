@@ -16,6 +16,8 @@ mod progress;
 mod record;
 mod report;
 mod run;
+#[cfg(feature = "scenes")]
+mod scenes;
 mod stats;
 mod workload;
 
@@ -42,11 +44,11 @@ fn bench(cli: &Cli) -> Result<()> {
     if cli.list {
         return print(&cases::describe(&groups));
     }
+    if cli.child {
+        return print(&run::as_child(cli, &groups)?);
+    }
     if cli.verify {
         return run::verify(cli, &groups);
-    }
-    if cli.child {
-        return print(&record::to_lines(&run::measure(cli, &groups)?)?);
     }
 
     let before = cli.compare.as_deref().map(record::load).transpose()?;
@@ -70,7 +72,6 @@ fn bench(cli: &Cli) -> Result<()> {
             !records.is_empty(),
             "nothing was measured: every contender was skipped"
         );
-        report::write(&output.join("latest.jsonl"), &record::to_lines(&records)?)?;
         records
     };
 
@@ -80,8 +81,9 @@ fn bench(cli: &Cli) -> Result<()> {
     } else {
         report::text(&records, &tables)
     })?;
-    if let Some(path) = &cli.save {
-        report::write(path, &record::to_lines(&records)?)?;
+    let latest = cli.from.is_none().then(|| output.join("latest.jsonl"));
+    if let Some(path) = cli.save.clone().or(latest) {
+        report::write(&path, &record::to_lines(&records)?)?;
     }
     let html = cli
         .html

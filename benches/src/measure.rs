@@ -16,7 +16,7 @@ use crate::gpu::Instance;
 use crate::machine::Machine;
 use crate::progress;
 use crate::record::Record;
-use crate::stats::{median, quantile, tidy};
+use crate::stats::median;
 use crate::workload::FRAMES_IN_FLIGHT;
 
 /// Untimed frames before the first round, which let rings and pools reach their size.
@@ -27,9 +27,9 @@ const TURN: Duration = Duration::from_millis(5);
 /// A contender that is slower than this outruns the caches anyway, and warms up for one frame.
 const WARMING: Duration = Duration::from_millis(10);
 
-const MOST_ROUNDS: usize = 101;
+const MOST_ROUNDS: usize = 35;
 /// Unless a number of rounds is asked for, a slow group stops early, but not before this many.
-const FEWEST_ROUNDS: usize = 7;
+const FEWEST_ROUNDS: usize = 5;
 
 /// Creates an entry's runner, or says why this device can't run it.
 fn start(
@@ -97,8 +97,8 @@ impl<'scope> Lane<'scope> {
                 case: entry.case.clone(),
                 contender: entry.contender.clone(),
                 threads: entry.threads,
-                ns: tidy(median(&turns)),
-                quartiles: [0.25, 0.75].map(|fraction| tidy(quantile(&turns, fraction))),
+                ns: median(&turns),
+                rounds: turns,
                 device: machine.device.clone(),
                 cpu: machine.cpu.clone(),
                 ..Record::default()
@@ -132,7 +132,6 @@ pub fn measure(
     machine: &Machine,
     rounds: Option<usize>,
 ) -> Result<Vec<Record>> {
-    let begun = Instant::now();
     let name = format!("{} {}", machine.driver, group.name);
     std::thread::scope(|scope| {
         let mut lanes = Vec::new();
@@ -164,15 +163,10 @@ pub fn measure(
                 break;
             }
         }
-        let records: Vec<_> = lanes
+        lanes
             .into_iter()
             .filter_map(|lane| lane.finish().transpose())
-            .collect::<Result<_>>()?;
-        if !records.is_empty() {
-            let seconds = begun.elapsed().as_secs_f64();
-            progress::note(format_args!("{name}: {round} rounds in {seconds:.1} s"));
-        }
-        Ok(records)
+            .collect()
     })
 }
 

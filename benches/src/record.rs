@@ -5,6 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use crate::stats::{median, quantile, tidy};
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     pub driver: String,
@@ -20,10 +22,16 @@ pub struct Record {
     pub frame_ms: Option<FrameTimes>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bytes_per_slot: Option<SlotBytes>,
+    /// The CPU time of the slowest frame in which the heap grew.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub growth_ms: Option<f64>,
     #[serde(default)]
     pub device: String,
     #[serde(default)]
     pub cpu: String,
+    /// Each round's time per item, on its way from a child process to [`pool`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rounds: Vec<f64>,
 }
 
 /// Whole frames of a scene. `cpu` is `build`, `finish` and `submit` together.
@@ -37,8 +45,6 @@ pub struct FrameTimes {
     pub submit: Percentiles,
     /// Absent where the driver runs no shader or has no timestamps.
     pub gpu: Option<Percentiles>,
-    /// The CPU time of the slowest frame in which the heap grew.
-    pub growth: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -87,6 +93,26 @@ pub fn find<'a>(records: &'a [Record], driver: &str, key: Key<'_>) -> Option<&'a
     records
         .iter()
         .find(|record| record.driver == driver && record.key() == key)
+}
+
+/// Merges the results of repeated runs, and replaces their rounds by the median and quartiles.
+pub fn pool(runs: Vec<Record>) -> Vec<Record> {
+    let mut pooled: Vec<Record> = Vec::new();
+    for mut run in runs {
+        match pooled
+            .iter_mut()
+            .find(|other| other.driver == run.driver && other.key() == run.key())
+        {
+            Some(first) => first.rounds.append(&mut run.rounds),
+            None => pooled.push(run),
+        }
+    }
+    for record in &mut pooled {
+        let rounds = std::mem::take(&mut record.rounds);
+        record.ns = tidy(median(&rounds));
+        record.quartiles = [0.25, 0.75].map(|fraction| tidy(quantile(&rounds, fraction)));
+    }
+    pooled
 }
 
 pub fn to_lines(records: &[Record]) -> Result<String> {
@@ -146,6 +172,25 @@ pub mod tests {
             r#"{"driver":"radv","case":"draw-set","contender":"floor","threads":1,"ns":28.5,"#;
         assert!(text.starts_with(start), "{text}");
         assert_eq!(from_lines(&text).unwrap(), records);
+    }
+
+    #[test]
+    fn one_unlucky_run_of_three_moves_the_quartile_and_not_the_median() {
+        let run = |driver, ns| Record {
+            rounds: vec![ns; 4],
+            ..record(driver, ("case", "floor", 1), ns)
+        };
+        let pooled = pool(vec![
+            run("radv", 31.0),
+            run("nvk", 90.0),
+            run("radv", 22.0),
+            run("radv", 22.0),
+        ]);
+        let figures: Vec<_> = pooled
+            .iter()
+            .map(|each| (each.ns, each.quartiles, each.rounds.len()))
+            .collect();
+        assert_eq!(figures, [(22.0, [22.0, 31.0], 0), (90.0, [90.0, 90.0], 0)]);
     }
 
     #[test]

@@ -1,13 +1,15 @@
 //! Decides which drivers to use, and runs the chosen cases on each.
 //!
-//! The Vulkan loader is set up per process, so each lab driver gets a child process.
+//! Each run is a child process. The Vulkan loader is set up per process, and so is the layout of
+//! memory, which by luck alone can slow one loop by a third.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
-use crate::cases::Group;
+use crate::cases::{Entry, Group};
 use crate::cli::Cli;
 use crate::gpu::Instance;
 use crate::machine::{self, Machine};
@@ -23,8 +25,15 @@ pub fn root() -> &'static Path {
         .unwrap_or(Path::new("."))
 }
 
-/// Whether to use this process's own driver.
-fn runs_here(cli: &Cli) -> bool {
+fn lab() -> Command {
+    Command::new(root().join("tools/driver-lab"))
+}
+
+/// The machine's own driver, which needs no lab.
+const OWN_DRIVER: &str = "gpu";
+
+/// The drivers that were asked for, or else the one at hand. Empty if the lab has to provide them.
+fn chosen_drivers(cli: &Cli) -> Vec<String> {
     let has_gpu = || Instance::new(false).is_ok_and(|instance| instance.is_gpu());
     let has_lab = || {
         lab()
@@ -32,55 +41,117 @@ fn runs_here(cli: &Cli) -> bool {
             .status()
             .is_ok_and(|status| status.success())
     };
-    cli.driver.is_empty() && (machine::lab_driver().is_some() || has_gpu() || !has_lab())
-}
-
-fn lab() -> Command {
-    Command::new(root().join("tools/driver-lab"))
+    if !cli.driver.is_empty() {
+        cli.driver.clone()
+    } else {
+        let own = || (has_gpu() || !has_lab()).then(|| OWN_DRIVER.into());
+        Vec::from_iter(machine::lab_driver().or_else(own))
+    }
 }
 
 pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
-    let mut records = Vec::new();
-    if runs_here(cli) {
-        let instance = Instance::new(false)?;
-        let machine = Machine::new(&instance);
+    let chosen = chosen_drivers(cli);
+    let drivers = if chosen.is_empty() {
+        distinct(
+            groups
+                .iter()
+                .flat_map(|group| group.lab_drivers.iter().copied()),
+        )
+    } else {
+        distinct(chosen.iter().map(String::as_str))
+    };
+    let mut runs = Vec::new();
+    for driver in drivers {
         for group in groups {
-            records.extend(measure::measure(
-                group,
-                &instance,
-                &machine,
-                cli.rounds.map(usize::from),
-            )?);
+            if chosen.is_empty() && !group.lab_drivers.contains(&driver) {
+                continue;
+            }
+            let start = Instant::now();
+            let mut entries: Vec<_> = group.entries.iter().collect();
+            let mut rounds = 0;
+            for _ in 0..if group.repeats { cli.runs.get() } else { 1 } {
+                let flag = cli.rounds.map(|rounds| format!("--rounds={rounds}"));
+                let run = record::from_lines(&child(driver, &entries, flag.as_deref())?)?;
+                let Some(first) = run.first() else { break };
+                rounds += first.rounds.len();
+                // Say only once why a contender is skipped.
+                entries
+                    .retain(|entry| run.iter().any(|record| record.contender == entry.contender));
+                runs.extend(run);
+            }
+            let seconds = start.elapsed().as_secs_f64();
+            progress::note(format_args!(
+                "{driver} {}: {rounds} rounds in {seconds:.1} s",
+                group.name
+            ));
         }
-        return Ok(records);
     }
-    let mut drivers: Vec<&str> = cli.driver.iter().map(String::as_str).collect();
-    if drivers.is_empty() {
-        drivers.extend(groups.iter().flat_map(|group| group.lab_drivers));
-    }
-    for driver in distinct(drivers) {
-        let suited = groups
-            .iter()
-            .filter(|group| !cli.driver.is_empty() || group.lab_drivers.contains(&driver));
-        let mut command = child(driver, suited)?;
-        command.args(cli.rounds.map(|rounds| format!("--rounds={rounds}")));
-        records.extend(record::from_lines(&finish(command, driver)?)?);
-    }
-    Ok(records)
+    Ok(record::pool(runs))
 }
 
 pub fn verify(cli: &Cli, groups: &[Group]) -> Result<()> {
-    let groups: Vec<_> = groups.iter().filter(|group| group.has_model).collect();
+    let entries: Vec<_> = groups
+        .iter()
+        .filter(|group| group.has_model)
+        .flat_map(|group| &group.entries)
+        .collect();
     ensure!(
-        !groups.is_empty(),
+        !entries.is_empty(),
         "none of these cases has descriptors to read back"
     );
-    if runs_here(cli) {
-        if !machine::runs_shaders() {
-            bail!("this driver runs no shader, so nothing can be read back: use lavapipe");
-        }
-        let instance = Instance::new(true)?;
-        let machine = Machine::new(&instance);
+    let mut drivers = chosen_drivers(cli);
+    if cli.docs {
+        drivers.retain(|driver| machine::runs_shaders(driver));
+    }
+    if drivers.is_empty() {
+        drivers.push("lavapipe".into());
+    }
+    for driver in &drivers {
+        ensure!(
+            machine::runs_shaders(driver),
+            "{driver} runs no shader, so nothing can be read back: use lavapipe"
+        );
+        child(driver, &entries, Some("--verify"))?;
+    }
+    Ok(())
+}
+
+/// Runs a child process to its end, and returns what it printed.
+fn child(driver: &str, entries: &[&Entry], flag: Option<&str>) -> Result<String> {
+    // Under the lab, `current_exe` is the dynamic loader.
+    let program = std::env::args_os()
+        .next()
+        .context("this program has no name")?;
+    let mut command = if driver == OWN_DRIVER {
+        Command::new(program)
+    } else {
+        let mut command = lab();
+        command.arg(driver).arg(program);
+        command
+    };
+    let list =
+        |name: fn(&Entry) -> &str| distinct(entries.iter().map(|entry| name(entry))).join(",");
+    let output = command
+        .args(["--child", "--case", &list(|entry| &entry.case)])
+        .args(["--contender", &list(|entry| &entry.contender)])
+        .args(flag)
+        .stderr(Stdio::inherit())
+        .output()
+        .with_context(|| format!("can't start {}", command.get_program().display()))?;
+    ensure!(
+        output.status.success(),
+        "the run on {driver} failed ({})",
+        output.status
+    );
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+/// A child's work. Returns what it should print.
+pub fn as_child(cli: &Cli, groups: &[Group]) -> Result<String> {
+    let instance = Instance::new(cli.verify)?;
+    let machine = Machine::new(&instance);
+    let mut records = Vec::new();
+    if cli.verify {
         let passed: usize = groups
             .iter()
             .map(|group| measure::verify(group, &instance, &machine))
@@ -90,49 +161,15 @@ pub fn verify(cli: &Cli, groups: &[Group]) -> Result<()> {
             "{}: all {passed} verified, with no validation message",
             machine.driver
         ));
-        return Ok(());
-    }
-    let lavapipe = ["lavapipe".to_owned()];
-    for driver in if cli.driver.is_empty() || cli.docs {
-        &lavapipe[..]
     } else {
-        &cli.driver
-    } {
-        let mut command = child(driver, groups.iter().copied())?;
-        command.arg("--verify");
-        finish(command, driver)?;
+        for group in groups {
+            records.extend(measure::measure(
+                group,
+                &instance,
+                &machine,
+                cli.rounds.map(usize::from),
+            )?);
+        }
     }
-    Ok(())
-}
-
-fn child<'a>(driver: &str, groups: impl Iterator<Item = &'a Group>) -> Result<Command> {
-    // Under the lab, `current_exe` is the dynamic loader.
-    let program = std::env::args_os()
-        .next()
-        .context("this program has no name")?;
-    let (cases, contenders): (Vec<_>, Vec<_>) = groups
-        .flat_map(|group| &group.entries)
-        .map(|entry| (entry.case.as_str(), entry.contender.as_str()))
-        .unzip();
-    let mut command = lab();
-    command.arg(driver).arg(program).arg("--child");
-    command.arg("--case").arg(distinct(cases).join(","));
-    command
-        .arg("--contender")
-        .arg(distinct(contenders).join(","));
-    Ok(command)
-}
-
-/// Runs a child to its end, and returns what it printed.
-fn finish(mut command: Command, driver: &str) -> Result<String> {
-    let output = command
-        .stderr(Stdio::inherit())
-        .output()
-        .context("can't start tools/driver-lab")?;
-    ensure!(
-        output.status.success(),
-        "the run on {driver} failed ({})",
-        output.status
-    );
-    Ok(String::from_utf8(output.stdout)?)
+    record::to_lines(&records)
 }

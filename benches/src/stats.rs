@@ -1,5 +1,7 @@
 //! Order statistics.
 
+use std::time::Duration;
+
 /// The smallest of `values` that at least `fraction` of them do not exceed. NaN if there are none.
 pub fn quantile(values: &[f64], fraction: f64) -> f64 {
     let mut sorted = values.to_vec();
@@ -18,6 +20,10 @@ pub fn median(values: &[f64]) -> f64 {
 /// Drops the digits that no clock resolved, to keep the JSON readable.
 pub fn tidy(value: f64) -> f64 {
     (value * 1e4).round() / 1e4
+}
+
+pub fn milliseconds(time: Duration) -> f64 {
+    tidy(time.as_secs_f64() * 1e3)
 }
 
 #[cfg(test)]

@@ -199,7 +199,7 @@ pub struct Drawing<S: Style> {
 
 impl<S: Style> Drawing<S> {
     pub fn new(instance: &Arc<Instance>, backend: Backend) -> Result<Self> {
-        let (library, frames) = Library::new(instance, backend, TEXTURES, 0..TEXTURES)?;
+        let (library, frames) = Library::new(instance, backend, TEXTURES..=TEXTURES, 0..TEXTURES)?;
         let (style, layout) = S::new(&library)?;
         Ok(Self {
             pass: Pass {

@@ -1,5 +1,6 @@
 //! Bindery in the cases that change the heap.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,8 +14,8 @@ use crate::crew::Crew;
 use crate::gpu::Instance;
 use crate::gpu::probe::Points;
 use crate::record::{Record, SlotBytes};
-use crate::stats::tidy;
-use crate::workload::{Replace, SlotCopy, first_texture};
+use crate::stats::{milliseconds, tidy};
+use crate::workload::{Replace, SlotCopy, TEXTURES, first_texture};
 
 /// A change to one slot, through a builder.
 pub trait Change {
@@ -79,6 +80,15 @@ impl<C: Change> Changing<C> {
         capacity: u32,
         live: u32,
     ) -> Result<Self> {
+        Self::filled(instance, backend, capacity..=capacity, live)
+    }
+
+    fn filled(
+        instance: &Arc<Instance>,
+        backend: Backend,
+        capacity: RangeInclusive<u32>,
+        live: u32,
+    ) -> Result<Self> {
         let (library, frames) =
             Library::new(instance, backend, capacity, (0..live).map(first_texture))?;
         Ok(Self {
@@ -89,9 +99,10 @@ impl<C: Change> Changing<C> {
         })
     }
 
-    /// Fills the heap, and also reports all of Bindery's host memory divided by the slots.
-    pub fn weighed(instance: &Arc<Instance>, backend: Backend, slots: u32) -> Result<Self> {
-        let mut this = Self::new(instance, backend, slots, slots)?;
+    /// Grows a small heap until it holds `slots` textures, and also reports the slowest frame that
+    /// grew it, and all of Bindery's host memory divided by the slots.
+    pub fn grown(instance: &Arc<Instance>, backend: Backend, slots: u32) -> Result<Self> {
+        let mut this = Self::filled(instance, backend, TEXTURES..=slots, slots)?;
         let buffers: vk::PhysicalDeviceDescriptorBufferPropertiesEXT<'_> =
             instance.more_properties();
         let descriptor = match backend {
@@ -147,6 +158,7 @@ impl<C: Change> Contender<C> for Changing<C> {
 
     fn annotate(&self, record: &mut Record) {
         record.bytes_per_slot = self.bytes_per_slot;
+        record.growth_ms = self.library.growth.map(milliseconds);
     }
 }
 
@@ -185,7 +197,7 @@ impl Churning {
         capacity: u32,
         threads: usize,
     ) -> Result<Self> {
-        let (library, frames) = Library::new(instance, backend, capacity, 0..0)?;
+        let (library, frames) = Library::new(instance, backend, capacity..=capacity, 0..0)?;
         Ok(Self {
             crew: Crew::new(threads)?,
             frames,

@@ -4,22 +4,27 @@
 pub mod draws;
 pub mod heap;
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::Result;
 use ash::vk;
 use bindery::{
-    Backend, BindPoint, Bindery, Buffer, Builder, Config, ErrorKind, Frame, Handle, Image,
-    PipelineLayout, Plan, Retired, SetLayout, kind,
+    Backend, BindPoint, Bindery, Buffer, Builder, Config, ErrorKind, Frame, Handle, HandleKind,
+    Image, PipelineLayout, Plan, Retired, SetLayout, kind,
 };
 
-use crate::contender::Unsupported;
+use crate::contender::{Unsupported, timed};
 use crate::gpu::probe::{self, Pen, Points};
 use crate::gpu::{Commands, Gpu, Instance, Resources, TEXTURE_LAYOUT, TEXTURE_USAGE};
 use crate::memory;
 use crate::workload::{FRAMES_IN_FLIGHT, UNIFORM_RANGES, UNIFORM_STRIDE};
 
 type Texture = Handle<kind::SampledImage>;
+
+/// The pace at which a heap is filled before it is timed.
+const LOADED_PER_FRAME: usize = 1000;
 
 /// Marks the errors that mean "not on this device".
 pub fn unsupported(error: &bindery::Error) -> Option<Unsupported> {
@@ -69,6 +74,8 @@ pub struct Library {
     handles: Vec<Texture>,
     /// The host memory that creating Bindery and filling that table took.
     host_bytes: isize,
+    /// The slowest frame of that filling in which the heap grew.
+    growth: Option<Duration>,
     images: Vec<Image>,
     uniforms: Buffer,
     bindery: Bindery,
@@ -76,18 +83,18 @@ pub struct Library {
 }
 
 impl Library {
-    /// The heap has room for `capacity` textures, and starts with `textures`.
+    /// The heap may grow through `capacity`, and is filled with `textures`.
     fn new(
         instance: &Arc<Instance>,
         backend: Backend,
-        capacity: u32,
-        textures: impl ExactSizeIterator<Item = u32>,
+        capacity: RangeInclusive<u32>,
+        mut textures: impl ExactSizeIterator<Item = u32>,
     ) -> Result<(Self, Frames)> {
         let mut config = Config::default();
         config.backend = Some(backend);
         config.frames_in_flight = FRAMES_IN_FLIGHT as u32;
-        config.capacities.sampled_images = Some(capacity);
-        config.capacities.max_sampled_images = Some(capacity);
+        config.capacities.sampled_images = Some(*capacity.start());
+        config.capacities.max_sampled_images = Some(*capacity.end());
         // SAFETY: the device belongs to the instance, which has this version.
         let plan = unsafe {
             Plan::new(
@@ -125,12 +132,22 @@ impl Library {
                 setup,
             )?)
         })?;
-        // A thousand a frame, as a loader might, so that no journal grows to the heap's size.
-        for texture in textures {
-            handles.push(bindery.insert(&images[texture as usize])?);
-            if handles.len() % 1000 == 0 {
-                frames.run(&bindery, |_| Ok(()))?;
-            }
+        let room = || {
+            bindery
+                .report()
+                .occupancy(HandleKind::SampledImage)
+                .capacity
+        };
+        let mut growth = None;
+        while textures.len() > 0 {
+            let before = room();
+            let time = timed(|| {
+                for texture in textures.by_ref().take(LOADED_PER_FRAME) {
+                    handles.push(bindery.insert(&images[texture as usize])?);
+                }
+                frames.run(&bindery, |_| Ok(()))
+            })?;
+            growth = growth.max((room() > before).then_some(time));
         }
         let host_bytes = memory::held() - before;
 
@@ -142,6 +159,7 @@ impl Library {
             Self {
                 handles,
                 host_bytes,
+                growth,
                 images,
                 uniforms,
                 bindery,

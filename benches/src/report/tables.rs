@@ -9,6 +9,7 @@ pub fn tables(records: &[Record], before: Option<&[Record]>) -> Vec<Table> {
     let mut tables = vec![
         times(records),
         frames(records),
+        growth(records),
         memory(records),
         targets::table(records),
     ];
@@ -108,7 +109,6 @@ fn frames(records: &[Record]) -> Table {
             milliseconds(times.finish.p50),
             milliseconds(times.submit.p50),
             times.gpu.map_or("-".into(), |gpu| milliseconds(gpu.p50)),
-            times.growth.map_or("-".into(), milliseconds),
         ]
     });
     let header = [
@@ -122,13 +122,11 @@ fn frames(records: &[Record]) -> Table {
         "Finish",
         "Submit",
         "GPU",
-        "Growth",
     ];
     Table {
         title: "Milliseconds per frame",
         notes: vec![
             "Build, finish, submit and GPU are medians; `--json` has their p99 and worst too. Below 100 frames, p99 is the worst.".into(),
-            "Growth is the CPU time of the slowest frame in which the heap grew.".into(),
         ],
         labels: 3,
         header: header.map(String::from).to_vec(),
@@ -152,6 +150,18 @@ fn memory(records: &[Record]) -> Table {
     table
         .notes
         .push("The descriptor's own bytes, plus bookkeeping.".into());
+    table
+}
+
+fn growth(records: &[Record]) -> Table {
+    let mut table = by_driver(
+        "Milliseconds of the slowest frame in which the heap grows",
+        records,
+        |record| record.growth_ms.map(milliseconds),
+    );
+    table.notes.push(
+        "`heap-full` grows from 1,024 slots to 1,000,000, at 1,000 insertions a frame.".into(),
+    );
     table
 }
 

@@ -1,0 +1,137 @@
+//! The benchmark program, run as a user runs it. Nothing here judges a time.
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+fn bench(arguments: &[&str]) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_bindery-bench"))
+        .args(arguments)
+        .output()
+        .unwrap()
+}
+
+/// Standard output and error of a run that must succeed.
+fn succeed(arguments: &[&str]) -> (String, String) {
+    let output = bench(arguments);
+    let [stdout, stderr] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(output.status.success(), "{stderr}");
+    (stdout, stderr)
+}
+
+fn scratch(name: &str) -> String {
+    PathBuf::from(env!("CARGO_TARGET_TMPDIR"))
+        .join(name)
+        .to_str()
+        .unwrap()
+        .into()
+}
+
+#[test]
+fn every_contender_gives_a_shader_the_right_descriptors() {
+    // `heap-full` is the contender of `heap-idle` with 1,000,000 textures, too slow for a debug build.
+    let cases = "draw-set,draw-bindless,draw-material,heap-write,heap-copy,heap-copy-range,heap-churn,heap-idle";
+    let (_, log) = succeed(&["--verify", "--case", cases]);
+    assert!(
+        log.contains("verified, with no validation message"),
+        "{log}"
+    );
+    if std::env::var("DRIVER_LAB_DRIVER").is_ok_and(|driver| driver == "lavapipe") {
+        assert!(
+            !log.contains("skipped"),
+            "lavapipe can run them all:\n{log}"
+        );
+    }
+    log.lines()
+        .filter(|line| line.contains("skipped"))
+        .for_each(|line| println!("{line}"));
+}
+
+#[test]
+fn a_run_prints_json_and_can_be_saved_reported_and_compared() {
+    let [saved, page] = ["run.jsonl", "report.html"].map(scratch);
+    let (json, _) = succeed(&[
+        "--case=heap-idle",
+        "--contender=bindery-pool",
+        "--rounds=1",
+        "--runs=2",
+        "--json",
+        "--save",
+        &saved,
+        "--html",
+        &page,
+    ]);
+    let lines: Vec<Value> = json
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
+    let cases: Vec<_> = lines.iter().map(|line| &line["case"]).collect();
+    assert_eq!(cases, ["heap-idle-10k", "heap-idle-1m"]);
+    for line in &lines {
+        assert!(
+            line["driver"].is_string() && line["ns"].as_f64().unwrap() > 0.0,
+            "{line}"
+        );
+        assert_eq!(
+            (&line["contender"], &line["threads"]),
+            (&"bindery-pool".into(), &1.into())
+        );
+    }
+    assert_eq!(
+        std::fs::read_to_string(&page)
+            .unwrap()
+            .matches("<svg")
+            .count(),
+        2
+    );
+
+    let (text, _) = succeed(&["--from", &saved, "--compare", &saved, "--html", &page]);
+    assert_eq!(text.matches("(+0%)").count(), 2, "{text}");
+    assert!(text.contains("time ≤ 1.2 × heap-idle-10k"), "{text}");
+}
+
+#[cfg(feature = "scenes")]
+#[test]
+fn a_scene_reports_its_frame_in_parts() {
+    let page = scratch("scene.html");
+    let (json, _) = succeed(&[
+        "--case=scene-classic",
+        "--contender=bindery-pool",
+        "--rounds=1",
+        "--json",
+        "--html",
+        &page,
+    ]);
+    let frame = &serde_json::from_str::<Value>(&json).unwrap()["frame_ms"];
+    let [cpu, build, finish, submit] =
+        ["cpu", "build", "finish", "submit"].map(|part| frame[part]["worst"].as_f64().unwrap());
+    assert!(
+        build > 0.0 && cpu > build && cpu <= build + finish + submit + 0.001,
+        "{frame}"
+    );
+}
+
+#[test]
+fn a_wrong_argument_is_refused_by_name() {
+    for (arguments, message) in [
+        (
+            ["--case", "draw"],
+            "no case `draw` in this build, which has draw-set, ",
+        ),
+        (["--contender", "flor"], "no contender `flor`"),
+        (
+            ["--compare", "missing.jsonl"],
+            "can't read the saved run missing.jsonl",
+        ),
+        (["--verify", "--driver=radv"], "radv runs no shader"),
+    ] {
+        let output = bench(&arguments);
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            !output.status.success() && stderr.contains(message),
+            "{arguments:?}: {stderr}"
+        );
+    }
+}
