@@ -45,6 +45,11 @@ impl Block {
     /// explain, so it is tried again in a fresh one. MoltenVK has charged a variable binding at its
     /// upper bound, which the last try allows for.
     fn new(gpu: &Arc<Gpu>, layout: &SetData, cells: u32, sets: u32) -> Result<Self> {
+        let cells = if gpu.quirks.ignores_variable_counts {
+            layout.cells
+        } else {
+            cells
+        };
         let attempt = |sets, charged| Self::attempt(gpu, layout, cells, sets, charged);
         attempt(sets, cells)?
             .or_else(|_| attempt(sets, cells)?)

@@ -96,7 +96,8 @@ impl Default for Config {
 pub struct Capacities {
     /// Sampled images at the start. The default is 4,095.
     pub sampled_images: Option<u32>,
-    /// Sampled images after all growth. The default is 1,048,575, which is also the most.
+    /// Sampled images after all growth. The default is 1,048,575, which is also the most. On
+    /// SwiftShader, where every draw pays for all of them, it is 8,191.
     pub max_sampled_images: Option<u32>,
     /// The default is 1,023, and the most 65,535.
     pub storage_images: Option<u32>,

@@ -1,6 +1,6 @@
 //! Fitting the heap into the device's limits.
 
-use super::{Capabilities, Config, probe::Probe};
+use super::{Capabilities, Config, Quirks, probe::Probe};
 use crate::{Error, ErrorKind, HandleKind, Result, handle::KINDS, ty::Type};
 
 /// The most sets in a pipeline layout, on any device.
@@ -221,6 +221,7 @@ pub(crate) fn count_bounds(probe: &Probe, update_after_bind: bool) -> Vec<Bound>
 
 /// The starting capacities, and the most sampled images.
 pub(super) fn fit(
+    probe: &Probe,
     config: &Config,
     capabilities: &Capabilities,
     mut bounds: Vec<Bound>,
@@ -268,7 +269,8 @@ pub(super) fn fit(
         })
         .min()
         .unwrap_or(0);
-    let max = ceiling.unwrap_or(capacities[SAMPLED] + spare as u32);
+    let grown = (capacities[SAMPLED] + spare as u32).min(Quirks::of(probe).default_growth());
+    let max = ceiling.unwrap_or(grown.max(capacities[SAMPLED]));
     capacities[SAMPLED] = capacities[SAMPLED].min(start);
     Ok((capacities, max))
 }

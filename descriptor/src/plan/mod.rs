@@ -185,7 +185,7 @@ impl Plan {
         // Two are for checked shaders.
         bounds.push(Bound::new(PER_SET, descriptors.saturating_sub(2), |_| 1));
         let (capacities, max_sampled_images) =
-            limits::fit(&self.config, self.capabilities(), bounds)?;
+            limits::fit(&self.probe, &self.config, self.capabilities(), bounds)?;
         Ok(Limits {
             capacities,
             max_sampled_images,

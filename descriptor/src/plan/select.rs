@@ -108,7 +108,7 @@ pub(super) fn evaluate(probe: &Probe, config: &Config, backend: Backend) -> Resu
     }
 
     let bounds = if indexing { needs.bounds } else { Vec::new() };
-    let (capacities, max_sampled_images) = limits::fit(config, &capabilities, bounds)?;
+    let (capacities, max_sampled_images) = limits::fit(probe, config, &capabilities, bounds)?;
     let limits = Limits {
         capacities,
         max_sampled_images,

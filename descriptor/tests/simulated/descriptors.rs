@@ -288,8 +288,20 @@ fn acceleration_structures_of_both_extensions_read_back() {
 }
 
 #[test]
-fn the_image_processing_types_read_back() {
+fn the_image_processing_types_read_back_or_are_refused_by_name() {
     on_each_backend_with(&awkward(), with_everything, |rig| {
+        // `vkGetDescriptorEXT` has no member for them.
+        if rig.bindery.backend() == Backend::Buffer {
+            let weights = [Binding::new(0, Type::SAMPLE_WEIGHT_IMAGE_QCOM, 1, STAGES)];
+            let error = rig
+                .bindery
+                .set_layout(SetUsage::PerDraw, &weights)
+                .unwrap_err();
+            return assert_eq!(
+                *error.kind(),
+                ErrorKind::Unsupported("textureSampleWeighted")
+            );
+        }
         let textures = [0, 1].map(|_| rig.texture().lasting());
         let case = |n: usize, ty, descriptor| {
             (
