@@ -40,13 +40,21 @@ BINDERY_STORAGE_BUFFERS(readonly, { Material items[]; }, material_tables);
 float sunlight(vec3 position, vec3 normal);
 
 #define HAS_MAP(n) ((flags & (1u << n)) != 0u)
-#define MAP_UV(n) (material.maps[n].transform * vec3((flags & (256u << n)) != 0u ? uv_sets.zw : uv_sets.xy, 1.0))
-#define SAMPLE_MAP(n) texture(bindery_sampler2D_at(material.maps[n].image, n, material.maps[n].sampling, n), MAP_UV(n))
+#define MAP_SET(n, sets) ((flags & (256u << n)) != 0u ? sets.zw : sets.xy)
+#define MAP_UV(n) (material.maps[n].transform * vec3(MAP_SET(n, uv_sets), 1.0))
+#define MAP_STEP(n, step) (mat2(material.maps[n].transform) * MAP_SET(n, step))
+#define MAP(n) bindery_sampler2D_at(material.maps[n].image, n, material.maps[n].sampling, n)
+
+// lavapipe 22 loads zeroes from a storage buffer in helper invocations, which spoils the derivatives
+// of anything computed from a material.
+#ifdef BINDERY_PER_DRAW
+#define SAMPLE_MAP(n) textureGrad(MAP(n), MAP_UV(n), MAP_STEP(n, uv_dx), MAP_STEP(n, uv_dy))
+#else
+#define SAMPLE_MAP(n) texture(MAP(n), MAP_UV(n))
+#endif
 
 // Tilts `normal` by a normal map's texel. Without tangents, the coordinates' derivatives give them.
-vec3 bend(vec3 normal, vec3 texel, vec2 uv) {
-    vec2 du = dFdx(uv);
-    vec2 dv = dFdy(uv);
+vec3 bend(vec3 normal, vec3 texel, vec2 du, vec2 dv) {
     vec3 dx = dFdx(world_position);
     vec3 dy = dFdy(world_position);
     float winding = sign(du.x * dv.y - dv.x * du.y);
@@ -66,6 +74,8 @@ vec3 bend(vec3 normal, vec3 texel, vec2 uv) {
 void draw_material(StorageBufferHandle table, uint index) {
     Material material = bindery_storage_buffer_at(material_tables, table, 0).items[index];
     uint flags = material.flags;
+    vec4 uv_dx = dFdx(uv_sets);
+    vec4 uv_dy = dFdy(uv_sets);
     vec4 base = material.base_color * vertex_color;
     if (HAS_MAP(0)) {
         base *= SAMPLE_MAP(0);
@@ -84,7 +94,7 @@ void draw_material(StorageBufferHandle table, uint index) {
     }
     if (HAS_MAP(2)) {
         vec3 texel = (SAMPLE_MAP(2).xyz * 2.0 - 1.0) * vec3(vec2(material.normal_scale), 1.0);
-        surface.normal = bend(smooth_normal, texel, MAP_UV(2));
+        surface.normal = bend(smooth_normal, texel, MAP_STEP(2, uv_dx), MAP_STEP(2, uv_dy));
     }
     surface.normal *= side;
     if (HAS_MAP(3)) {

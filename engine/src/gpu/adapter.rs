@@ -113,12 +113,19 @@ impl Adapter {
             && properties.api_version.min(instance.api_version()) >= vk::API_VERSION_1_2;
         extensions.extend(ray_query.then_some(khr::ray_query::NAME));
 
+        // Each software driver approximates anisotropic filtering its own way, and lavapipe 22's ignores
+        // explicit gradients.
+        let software = properties.device_type == vk::PhysicalDeviceType::CPU;
         Ok(Self {
             physical,
             name,
             limits: properties.limits,
             features: vk::PhysicalDeviceFeatures {
-                sampler_anisotropy: supported.sampler_anisotropy,
+                sampler_anisotropy: if software {
+                    vk::FALSE
+                } else {
+                    supported.sampler_anisotropy
+                },
                 multi_draw_indirect: supported.multi_draw_indirect,
                 draw_indirect_first_instance: supported.draw_indirect_first_instance,
                 full_draw_index_uint32: supported.full_draw_index_uint32,

@@ -1,5 +1,6 @@
 //! Compares pictures.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use image::RgbImage;
@@ -29,13 +30,18 @@ impl Difference {
 
     /// Close enough for another release of the driver that drew the reference.
     pub fn is_rounding(&self) -> bool {
-        self.mean < 1.0 && self.far < 0.0005
+        self.mean < 0.25 && self.far < 0.0005
     }
 
     /// Close enough for a driver that filters textures its own way.
     pub fn is_filtering(&self) -> bool {
-        self.mean < 3.0 && self.far < 0.02
+        self.mean < 1.5 && self.far < 0.01
     }
+}
+
+/// How many distinct colours a picture has.
+pub fn colors(picture: &RgbImage) -> usize {
+    HashSet::<_>::from_iter(picture.pixels()).len()
 }
 
 fn reference_path(scene: &str) -> std::path::PathBuf {

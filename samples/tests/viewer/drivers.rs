@@ -1,7 +1,7 @@
 //! The same scenes on the other drivers, validation-clean.
 
 use crate::compare::{Difference, reference};
-use crate::run::{has_lab, refusal, render, shared_model, viewer};
+use crate::run::{has_lab, refusal, render, viewer};
 
 #[test]
 fn auto_renders_the_city_on_swiftshader_through_pool() {
@@ -9,6 +9,7 @@ fn auto_renders_the_city_on_swiftshader_through_pool() {
         let run = render("swiftshader", "city", &[]);
         assert_eq!(run.json["backend"], "pool");
         let difference = Difference::between(&run.picture, &reference("city"));
+
         assert!(difference.is_filtering(), "{difference:?}");
     }
 }
@@ -34,12 +35,12 @@ fn the_city_is_validation_clean_on_the_hardware_drivers() {
 }
 
 /// Renders a scene without indexing through both fallbacks, and compares it with lavapipe's.
-fn assert_matches_without_indexing(scene: &str, expected: &image::RgbImage) {
+pub fn assert_matches_without_indexing(scene: &str, expected: &image::RgbImage) {
     let [push, pool] = ["push", "pool"]
         .map(|backend| render("lavapipe-old", scene, &["--backend", backend]).picture);
     assert!(push == pool, "{scene} differs between push and pool");
     let difference = Difference::between(&push, expected);
-    assert!(difference.is_filtering(), "{scene}: {difference:?}");
+    assert!(difference.is_rounding(), "{scene}: {difference:?}");
 }
 
 #[test]
@@ -48,13 +49,6 @@ fn scenes_look_the_same_without_descriptor_indexing() {
         for scene in ["city", "streaming", "classic"] {
             assert_matches_without_indexing(scene, &reference(scene));
         }
-    }
-}
-
-#[test]
-fn the_flight_helmet_looks_the_same_without_descriptor_indexing() {
-    if let Some(model) = shared_model("FlightHelmet/FlightHelmet.gltf").filter(|_| has_lab()) {
-        assert_matches_without_indexing(&model, &render("lavapipe", &model, &[]).picture);
     }
 }
 

@@ -1,6 +1,5 @@
 //! Starts the viewer.
 
-use std::path::PathBuf;
 use std::process::{Command, Output};
 use std::sync::LazyLock;
 
@@ -22,21 +21,6 @@ pub fn has_lab() -> bool {
         println!("skipped: needs the drivers that tools/test sets up");
     }
     has
-}
-
-/// A model among the third-party material. Without that, says that the check is skipped.
-pub fn shared_model(path: &str) -> Option<String> {
-    let folder = std::env::var_os("BINDERY_SHARED").filter(|folder| !folder.is_empty());
-    if folder.is_none() {
-        println!("skipped: {path}, because BINDERY_SHARED is not set");
-    }
-    Some(
-        PathBuf::from(folder?)
-            .join("gltf")
-            .join(path)
-            .to_str()?
-            .to_owned(),
-    )
 }
 
 /// The viewer on one of the lab's drivers, or on the tests' own, with no display.

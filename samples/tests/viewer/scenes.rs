@@ -1,6 +1,5 @@
 //! Each scene on lavapipe: the same on every backend and thread count, and the right picture.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bindery::{Handle, HandleKind, SlotState, kind};
@@ -12,10 +11,10 @@ use bindery_samples::scenes::{SceneOptions, Source};
 use image::RgbImage;
 
 use crate::compare::{Difference, assert_is_reference, reference};
-use crate::run::{BACKENDS, Run, SIZE, has_lab, render, shared_model};
+use crate::run::{BACKENDS, Run, SIZE, has_lab, render};
 
 /// Renders on every backend, each with another number of threads, and fails unless all agree.
-fn identical_everywhere(scene: &str) -> Run {
+pub fn identical_everywhere(scene: &str) -> Run {
     let mut runs = BACKENDS
         .into_iter()
         .zip(["1", "2", "8", "3"])
@@ -166,21 +165,9 @@ fn faults_is_identical_everywhere_and_reports_the_removed_texture() {
 }
 
 #[test]
-fn the_flight_helmet_is_identical_everywhere() {
-    if let Some(model) = shared_model("FlightHelmet/FlightHelmet.gltf").filter(|_| has_lab()) {
-        let colors: BTreeSet<_> = identical_everywhere(&model)
-            .picture
-            .pixels()
-            .map(|pixel| pixel.0)
-            .collect();
-        assert!(colors.len() > 2000, "{} colours", colors.len());
-    }
-}
-
-#[test]
 fn one_wrong_texture_fails_the_comparison_with_the_reference() {
     let swaps = [
-        ("city", "facade 0", "facade 1"),
+        ("city", "facade 0", "windows 1"),
         ("streaming", "tile 4, 0", "tile -5, 0"),
         ("gpu-driven", "pillar 16", "pillar 17"),
         ("ray-query", "ball 0", "ball 3"),

@@ -10,6 +10,7 @@ use image::{Rgb, RgbImage};
 
 use self::desktop::Desktop;
 use self::manager::Manager;
+use crate::compare::colors;
 use crate::run::has_lab;
 
 const INSPECTOR_WIDTH: u32 = 340;
@@ -61,10 +62,7 @@ fn it_resizes_and_shows_the_same_picture_after_each_switch_of_backend() {
     desktop.xdotool("windowsize --sync WINDOW 660 400");
     desktop.screenshot_where("the new size", |window| window.dimensions() == (660, 400));
     let expected = scene_of(&desktop.screenshot());
-    assert!(
-        count(&expected, expected[(0, 0)]) < 320 * 400 / 2,
-        "the picture is blank"
-    );
+    assert!(colors(&expected) > 2000, "the picture is blank");
 
     for (keys, backend) in [
         ("b", "heap"),
@@ -108,31 +106,24 @@ fn without_descriptor_indexing_it_names_what_a_scene_lacks_and_shows_thumbnails(
     if !has_lab() {
         return;
     }
-    let mut desktop = Desktop::start("lavapipe-old", "classic --size 600x400");
+    let mut desktop = Desktop::start("lavapipe-old", "classic --size 600x500");
     desktop.press("3");
     desktop.expect("lacks descriptor indexing");
     open_triangle(&desktop);
 
-    // The map is the only place with a whole row of this colour.
-    let in_inspector = |window: &RgbImage| count(window, RED) - count(&scene_of(window), RED);
     let window = desktop.screenshot_where("the triangle", shows_the_triangle);
-    assert_eq!(in_inspector(&window), 0);
-    let is_square = |&(x, y, _): &(u32, u32, _)| {
-        (0..12).all(|i| window.get_pixel_checked(x + i, y + i) == Some(&LIVE))
+    let is_corner = |&(x, y, _): &(u32, u32, _)| {
+        let live = |x, y| window.get_pixel_checked(x, y) == Some(&LIVE);
+        (0..4).all(|i| live(x + i, y + i)) && !live(x - 1, y) && !live(x, y - 1)
     };
-    let (_, row, _) = window
+    let thumbnail = 120 * 120;
+    let found = window
         .enumerate_pixels()
-        .filter(is_square)
-        .last()
-        .expect("no live slot");
-    let squares = window
-        .enumerate_pixels()
-        .filter(|at| at.1 == row)
-        .filter(is_square);
-    let found = squares.into_iter().any(|(x, y, _)| {
-        desktop.xdotool(&format!("mousemove --window WINDOW {} {}", x + 4, y + 4));
-        (0..3).any(|_| in_inspector(&desktop.screenshot()) > 5000)
-    });
+        .filter(is_corner)
+        .any(|(x, y, _)| {
+            desktop.xdotool(&format!("mousemove --window WINDOW {} {}", x + 2, y + 2));
+            (0..3).any(|_| count(&desktop.screenshot(), RED) > count(&window, RED) + thumbnail)
+        });
     assert!(found, "no slot shows the red texture");
     desktop.quit();
 }
@@ -142,7 +133,7 @@ fn the_camera_follows_the_mouse_and_a_minimised_window_draws_nothing() {
     if !has_lab() {
         return;
     }
-    let mut desktop = Desktop::start("swiftshader", "classic --size 600x300");
+    let mut desktop = Desktop::start("lavapipe", "classic --size 600x300");
     open_triangle(&desktop);
     let red = |window: &RgbImage| count(&scene_of(window), RED);
     let framed = red(&desktop.screenshot_where("the triangle", shows_the_triangle));
