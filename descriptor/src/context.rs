@@ -47,6 +47,8 @@ pub struct Bindery {
     pub(crate) frames_in_flight: usize,
     /// The open frame's serial, or zero. It changes only while every shard is held.
     pub(crate) open: AtomicU64,
+    /// The serial of the last frame in which a builder was leaked, and its batch never applied.
+    pub(crate) lost_batch: AtomicU64,
     pub(crate) shards: Shards<Shard>,
     pub(crate) timeline: Mutex<Timeline>,
     pub(crate) handover: Handover<Work>,
@@ -120,6 +122,7 @@ impl Bindery {
             id,
             frames_in_flight,
             open: AtomicU64::new(0),
+            lost_batch: AtomicU64::new(0),
             shards: Shards::default(),
             timeline: Mutex::new(Timeline::new(frames_in_flight, checks)),
             handover: Handover::default(),

@@ -234,6 +234,35 @@ unsafe impl<K: Kind> bytemuck::Zeroable for Handle<K> {}
 // SAFETY: as above.
 unsafe impl<K: Kind> bytemuck::Pod for Handle<K> {}
 
+/// A handle that a draw [names](crate::Builder::draw_handles). Any handle converts into this.
+///
+/// Unlike a [`RawHandle`], it remembers the kind of a [null](Handle::NULL) one.
+#[derive(Clone, Copy, Debug)]
+pub struct DrawHandle {
+    pub(crate) raw: RawHandle,
+    pub(crate) kind: Option<HandleKind>,
+}
+
+impl<K: Kind> From<Handle<K>> for DrawHandle {
+    #[inline]
+    fn from(handle: Handle<K>) -> Self {
+        Self {
+            raw: handle.0,
+            kind: Some(K::KIND),
+        }
+    }
+}
+
+impl From<RawHandle> for DrawHandle {
+    #[inline]
+    fn from(raw: RawHandle) -> Self {
+        Self {
+            raw,
+            kind: raw.kind(),
+        }
+    }
+}
+
 /// The type parameter of a [`Handle`]: one of the markers in [`kind`].
 pub trait Kind: sealed::Sealed + Copy + Ord + Hash + Send + Sync + 'static {
     /// The same kind, as a value.

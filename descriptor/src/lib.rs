@@ -49,13 +49,13 @@ pub use self::{
     context::Bindery,
     error::{Error, ErrorKind, Result},
     frame::{Builder, Frame, PushConstants, Released, ResourceKind, Retired},
-    handle::{Handle, HandleKind, Kind, RawHandle, kind},
+    handle::{DrawHandle, Handle, HandleKind, Kind, RawHandle, kind},
     layout::{BindPoint, Binding, PipelineInfo, PipelineLayout, SetLayout, SetUsage},
     plan::{Backend, Capabilities, Capacities, Config, Limits, Plan, Rejection},
     report::{Occupancy, Report, Slot, SlotState, Stats},
     resource::{AccelerationStructure, Buffer, BufferRange, Image, Sampler, TexelBuffer, Ycbcr},
     set::Set,
-    update::{Descriptor, Update},
+    update::{Descriptor, SetRange, Update},
 };
 
 // What may cross threads is part of the API.

@@ -69,6 +69,10 @@ impl Placeholders {
                 Source::Image(&this.image(gpu, "placeholder image", MAGENTA)?),
             )?;
         }
+        fill(
+            RecordId::placeholder(Type::InputAttachment),
+            Source::Image(&zero),
+        )?;
         this.sampler(driver, records)?;
 
         let mut nulls = [None; TYPES];
@@ -152,7 +156,7 @@ impl Placeholders {
 
     fn image(&mut self, gpu: &Arc<Gpu>, name: &str, colour: [f32; 4]) -> Result<Image> {
         use vk::ImageUsageFlags as Usage;
-        let usage = Usage::SAMPLED | Usage::STORAGE | Usage::TRANSFER_DST;
+        let usage = Usage::SAMPLED | Usage::STORAGE | Usage::INPUT_ATTACHMENT | Usage::TRANSFER_DST;
         let image = OwnedImage::texel(gpu, name, FORMAT, usage)?;
         let info = vk::ImageViewCreateInfo::default()
             .image(image.image.raw)

@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    Bindery, Error, ErrorKind, Result, SetLayout, SetUsage, Stats, Update,
+    Bindery, Error, ErrorKind, Result, SetLayout, SetRange, SetUsage, Stats, Update,
     backend::{Location, WriteList, Writer},
     context::unique_id,
     heap::Shard,
@@ -31,6 +31,17 @@ impl Set {
     /// The set's layout.
     pub fn layout(&self) -> &SetLayout {
         &self.inner.layout
+    }
+
+    /// `count` elements from `element` of `binding`, for [`Update::copy`]. It is checked there.
+    #[inline]
+    pub fn range(&self, binding: u32, element: u32, count: u32) -> SetRange<'_> {
+        SetRange {
+            set: self,
+            binding,
+            element,
+            count,
+        }
     }
 }
 
@@ -73,6 +84,8 @@ struct Ready {
 pub(crate) struct Placement {
     pub(crate) location: Location,
     pub(crate) stale: DirtySet,
+    /// The frame in which it was written from a batch that had yet to be applied, or zero.
+    pub(crate) drafted_in: u64,
 }
 
 #[derive(Default)]

@@ -13,7 +13,8 @@ pub(crate) use loom::sync::{
 };
 
 /// Locks, whether or not a holder panicked: a panicking job drops its builder, which takes locks,
-/// and the frame must go on. No caller's code runs in the middle of a change.
+/// and the frame must go on. The only caller's code that runs under a lock is its allocator and its
+/// logger, and a panic there leaves what an error would.
 #[inline]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex

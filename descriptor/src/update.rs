@@ -46,6 +46,15 @@ impl<K> From<Handle<K>> for Descriptor<'_> {
     }
 }
 
+/// Consecutive elements of a [`Set`], as the source of a copy.
+#[derive(Clone, Copy, Debug)]
+pub struct SetRange<'a> {
+    pub(crate) set: &'a Set,
+    pub(crate) binding: u32,
+    pub(crate) element: u32,
+    pub(crate) count: u32,
+}
+
 /// One write or copy into a set.
 ///
 /// As in Vulkan, an update that passes the end of its binding runs on into the next ones, which
@@ -61,12 +70,7 @@ pub struct Update<'a> {
 pub(crate) enum Content<'a> {
     Descriptors(&'a [Descriptor<'a>]),
     Bytes(&'a [u8]),
-    Copy {
-        set: &'a Set,
-        binding: u32,
-        element: u32,
-        count: u32,
-    },
+    Copy(SetRange<'a>),
 }
 
 impl<'a> Update<'a> {
@@ -90,27 +94,14 @@ impl<'a> Update<'a> {
         }
     }
 
-    /// Copies `count` descriptors to `element` of `binding`, from `source_element` of
-    /// `source_binding` in `source`. Within one set the two ranges must not overlap.
+    /// Copies the descriptors of `source`, starting at `element` of `binding`. Within one set the two
+    /// ranges must not overlap.
     #[inline]
-    pub fn copy(
-        binding: u32,
-        element: u32,
-        source: &'a Set,
-        source_binding: u32,
-        source_element: u32,
-        count: u32,
-    ) -> Self {
-        let content = Content::Copy {
-            set: source,
-            binding: source_binding,
-            element: source_element,
-            count,
-        };
+    pub fn copy(binding: u32, element: u32, source: SetRange<'a>) -> Self {
         Self {
             binding,
             element,
-            content,
+            content: Content::Copy(source),
         }
     }
 }

@@ -3,7 +3,7 @@
 //! A steady frame fits in its first page. One that does not rolls over to a guest page, with a table
 //! of its own, and the first page is made larger before its next frame.
 
-use std::{ptr, sync::Arc};
+use std::{mem, ptr, sync::Arc};
 
 use ash::vk;
 
@@ -67,6 +67,8 @@ struct FramePages {
     pages: Vec<Page>,
     /// How many the frame has used.
     used: usize,
+    /// Whether the first page ran out of room, even if no guest could be had.
+    overflowed: bool,
 }
 
 impl FramePages {
@@ -165,7 +167,8 @@ fn create_page<E: Extension>(
     Ok(Page::new(memory, state.new_home(), table.cells, zones))
 }
 
-/// A page with at least `need` in its zones, and if the limits allow, twice what the last had.
+/// A page with at least `need` in its zones, and if the limits allow, twice what the last had of
+/// each that ran out.
 fn create_guest<E: Extension>(
     mapped: &Mapped<E>,
     state: &mut State,
@@ -187,11 +190,11 @@ fn create_guest<E: Extension>(
     if need[0] + need[1] > space_left {
         return Err(Error::limit(space_name, space_left, need[0] + need[1]));
     }
-    let previous = frame.pages.last().map_or([0; 2], |page| page.sized_for);
     let doubled = [0, 1].map(|z| {
-        (2 * previous[z].max(need[z]))
-            .max(LEAST[z])
-            .min(limits[z].0)
+        let previous = frame.pages.last().map_or(0, |page| {
+            page.sized_for[z] << u32::from(!page.fits_in(z, need[z]))
+        });
+        previous.max(2 * need[z]).max(LEAST[z]).min(limits[z].0)
     });
     create_page(
         mapped,
@@ -229,7 +232,7 @@ impl<E: Extension> Placer for Mapped<E> {
         let wanted = squeeze(wanted, [0; 2], self.share);
 
         let frame = &mut state.frames[slot];
-        let overflowed = frame.used > 1;
+        let overflowed = mem::take(&mut frame.overflowed);
         // Guests are kept only while the first page can't grow to replace them.
         frame.pages.truncate(frame.used.max(1));
         let usable = frame
@@ -240,7 +243,9 @@ impl<E: Extension> Placer for Mapped<E> {
             let badly_sized = |z: usize| {
                 page.sized_for[z] < wanted[z] || page.sized_for[z] / 4 >= wanted[z].max(1)
             };
-            (0..2).any(badly_sized) || overflowed && page.garbage != [0; 2]
+            let littered =
+                |z: usize| page.garbage[z] > if overflowed { 0 } else { page.sized_for[z] / 2 };
+            (0..2).any(|z| badly_sized(z) || littered(z))
         });
         let usable = usable.is_some();
         let mut fresh = false;
@@ -356,7 +361,8 @@ impl<E: Extension> Placer for Mapped<E> {
             [sum[0] + worst[0], sum[1] + worst[1]]
         });
         let state = &mut *lock(&self.state);
-        let FramePages { pages, used } = &state.frames[stream.slot];
+        state.frames[stream.slot].overflowed = true;
+        let FramePages { pages, used, .. } = &state.frames[stream.slot];
         let used = *used;
         let newest = &pages[used - 1];
         if used == 1 || newest.home == stream.home || !newest.fits(need) {

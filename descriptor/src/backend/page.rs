@@ -130,8 +130,12 @@ impl Page {
             .for_each(|(free, zone)| free.start = zone.start);
     }
 
+    pub(super) fn fits_in(&self, zone: usize, need: u64) -> bool {
+        need <= self.free[zone].len() as u64
+    }
+
     pub(super) fn fits(&self, need: [u64; 2]) -> bool {
-        (0..2).all(|zone| need[zone] <= self.free[zone].len() as u64)
+        (0..2).all(|zone| self.fits_in(zone, need[zone]))
     }
 
     /// A cursor with no room yet.

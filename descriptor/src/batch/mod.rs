@@ -10,7 +10,7 @@ use self::{
     view::Overlay,
 };
 use crate::{
-    Bindery, ErrorKind, HandleKind, Result, Set, Stats, Update,
+    Bindery, ErrorKind, HandleKind, Result, Set, SetRange, Stats, Update,
     handle::KINDS,
     rules::{self, Side, Span, Value},
     set::{SetInner, SetState},
@@ -104,7 +104,7 @@ impl Batch {
             let span = self
                 .add(bindery, cache, set, update)
                 .inspect_err(|_| self.roll_back(bindery, cache, start))?;
-            let count = if matches!(update.content, Content::Copy { .. }) {
+            let count = if matches!(update.content, Content::Copy(_)) {
                 &mut added.copies
             } else {
                 &mut added.writes
@@ -156,12 +156,12 @@ impl Batch {
                 }
                 Ok(span)
             }
-            Content::Copy {
+            Content::Copy(SetRange {
                 set: from,
                 binding,
                 element,
                 count,
-            } => {
+            }) => {
                 let sides = (
                     Side::of(&from.inner, binding, element),
                     Side::of(&set.inner, update.binding, update.element),

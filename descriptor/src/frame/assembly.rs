@@ -1,7 +1,7 @@
 //! Assembling a set for one draw, element by element.
 
 use crate::{
-    Bindery, Descriptor, Error, ErrorKind, Result, Update,
+    Bindery, Descriptor, Error, ErrorKind, Result, SetRange, Update,
     batch::Batch,
     encode::DynamicRange,
     layout::{BindingData, SetData},
@@ -90,12 +90,12 @@ impl Assembly<'_> {
                     .zip(Cell::words(bytes))
                     .for_each(|((binding, element), word)| self.put(binding, element, word));
             }
-            Content::Copy {
+            Content::Copy(SetRange {
                 set,
                 binding,
                 element,
                 count,
-            } => {
+            }) => {
                 let source = Side::of(&set.inner, binding, element);
                 let target = Side {
                     layout,

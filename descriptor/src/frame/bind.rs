@@ -1,6 +1,6 @@
 //! Binding layouts, persistent sets and push constants.
 
-use std::ptr;
+use std::{ptr, sync::atomic::Ordering::Relaxed};
 
 use ash::vk;
 
@@ -274,7 +274,10 @@ impl Builder<'_> {
                 };
                 placement.location = location;
                 placement.stale.fill(set.len());
+            } else if (1..=bindery.lost_batch.load(Relaxed)).contains(&placement.drafted_in) {
+                placement.stale.fill(set.len());
             }
+            placement.drafted_in = if drafted { *serial } else { 0 };
             (placement.location, &mut placement.stale)
         };
         let read = |cell| {

@@ -128,6 +128,7 @@ impl<'f> Builder<'f> {
     /// - Whenever this builder binds or pushes, the command buffer is one of Bindery's device that is
     ///   recording, outside a video coding scope, and no other thread is using its pool. If it is
     ///   secondary, it inherits no descriptor heaps.
+    /// - Its queue family supports all that `queue` says.
     /// - It is submitted only once the frame is finished, and has completed when the frame is retired.
     pub unsafe fn attach(&mut self, command_buffer: vk::CommandBuffer, queue: vk::QueueFlags) {
         let work = &mut **self.work;

@@ -32,14 +32,16 @@ impl<T: Default> Handover<T> {
         lock(&self.0).done.push((key, work));
     }
 
-    /// Visits what has been given, by ascending key.
-    pub(crate) fn collect(&self, mut visit: impl FnMut(&mut T)) {
+    /// Visits what has been given, by ascending key. Returns whether that is all that was taken.
+    pub(crate) fn collect(&self, mut visit: impl FnMut(&mut T)) -> bool {
         let State { taken, done, idle } = &mut *lock(&self.0);
+        let complete = taken.len() == done.len();
         taken.clear();
         done.sort_unstable_by_key(|(key, _)| *key);
         for (key, mut work) in done.drain(..) {
             visit(&mut work);
             idle.insert(key, work);
         }
+        complete
     }
 }

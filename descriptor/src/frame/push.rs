@@ -9,7 +9,7 @@ use super::{
     bindings::{Content, no_such_set},
 };
 use crate::{
-    Descriptor, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
+    Descriptor, DrawHandle, Error, ErrorKind, RawHandle, Result, SetUsage, Update,
     backend::dispatch,
     handle::KINDS,
     heap::stale,
@@ -127,9 +127,10 @@ impl Builder<'_> {
     /// Without it, the handles are copied into a set of the draw's own, as they stand now. A shader
     /// finds each by its position among those of its kind. A draw can name 8 sampled images, 8
     /// samplers, 3 storage buffers, 2 storage images, 2 uniform texel buffers and 1 storage texel
-    /// buffer. Positions that it does not name are [null](Descriptor::Null).
+    /// buffer. A [null handle](crate::Handle::NULL) takes a position, and reads the placeholder. Positions
+    /// that the draw does not name are [null](Descriptor::Null).
     #[inline]
-    pub fn draw_handles(&mut self, handles: &[RawHandle]) -> Result<()> {
+    pub fn draw_handles(&mut self, handles: &[DrawHandle]) -> Result<()> {
         if self.bindery.choice.capabilities.indexing {
             Ok(())
         } else {
@@ -138,7 +139,7 @@ impl Builder<'_> {
     }
 
     #[inline(never)]
-    fn resolve_handles(&mut self, handles: &[RawHandle]) -> Result<()> {
+    fn resolve_handles(&mut self, handles: &[DrawHandle]) -> Result<()> {
         const MOST: usize = KINDS * PER_DRAW_STRIDE as usize;
         let (bindery, pipeline) = (self.bindery, self.work.bindings.current()?);
         let number = pipeline.heap_set.ok_or(ErrorKind::InvalidCall(
@@ -148,10 +149,9 @@ impl Builder<'_> {
 
         // By binding number.
         let (mut named, mut counts) = ([RecordId::NONE; MOST], [0; KINDS]);
-        for &handle in handles {
-            let live = handle
-                .kind()
-                .filter(|&kind| bindery.array(kind).get(handle).is_some());
+        for &DrawHandle { raw: handle, kind } in handles {
+            let null = handle == RawHandle::default();
+            let live = kind.filter(|&kind| null || bindery.array(kind).get(handle).is_some());
             let kind = live.ok_or_else(|| stale(handle).in_set(number))?;
             let (count, most) = (&mut counts[kind as usize], PER_DRAW_COUNTS[kind as usize]);
             if *count == most {
@@ -203,13 +203,14 @@ impl Builder<'_> {
             self.work.stream.home,
             self.work.serial,
         );
-        if set.try_bind(slot, home, serial).is_none() {
+        let ready = set.try_bind(slot, home, serial).is_some();
+        if !ready {
             let state = &mut *lock(&set.state);
             let drafted = self.check_draft(state)?;
             set.bind(state, slot, serial, (!drafted).then_some((home, 0)));
         }
         // Until now another thread was free to change the set.
-        if first_bind {
+        if first_bind || !ready {
             self.assembly(pipeline, number, layout)
                 .fold_offsets(set, offsets)?;
         }

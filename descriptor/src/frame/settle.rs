@@ -1,6 +1,6 @@
 //! Settling: taking in everything that threads and builders have done, with the world stopped.
 
-use std::mem;
+use std::{mem, sync::atomic::Ordering::Relaxed};
 
 use super::Timeline;
 use crate::{
@@ -87,10 +87,13 @@ impl Bindery {
         }
 
         if serial != 0 {
-            self.handover.collect(|work| {
+            let complete = self.handover.collect(|work| {
                 *to.stats += work.stats();
                 work.batch.apply(self, &mut to);
             });
+            if !complete {
+                self.lost_batch.store(serial, Relaxed);
+            }
         }
 
         // Last, so that a batch could still read what was removed or dropped after it was written.

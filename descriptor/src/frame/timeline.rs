@@ -49,6 +49,16 @@ impl Timeline {
     }
 }
 
+/// Closes a frame that failed to begin, by an error or by a panic in the caller's allocator.
+struct Unopen<'a>(&'a Bindery);
+
+impl Drop for Unopen<'_> {
+    fn drop(&mut self) {
+        let _shards = self.0.shards.all();
+        self.0.open.store(0, Relaxed);
+    }
+}
+
 impl Bindery {
     pub(super) fn slot_of(&self, frame: u64) -> usize {
         (frame % self.frames_in_flight as u64) as usize
@@ -81,11 +91,9 @@ impl Bindery {
         // Other threads go on while tables are allocated. With the frame open, the heap holds still.
         drop(shards);
 
-        self.prepare_frame(timeline, self.slot_of(number), cached)
-            .inspect_err(|_| {
-                let _shards = self.shards.all();
-                self.open.store(0, Relaxed);
-            })?;
+        let undo = Unopen(self);
+        self.prepare_frame(timeline, self.slot_of(number), cached)?;
+        mem::forget(undo);
         Ok(Frame {
             bindery: self,
             number,

@@ -172,7 +172,8 @@ impl Bindery {
                 Cell::UNDEFINED
             }
             Type::Inline => Cell::word(0),
-            Type::Sampler => Cell::of(RecordId::placeholder(ty)),
+            // These have no null. A recycled set must not keep a dead one: some drivers follow it.
+            Type::Sampler | Type::InputAttachment => Cell::of(RecordId::placeholder(ty)),
             _ => self.placeholders.null(ty, !binding.samplers.is_empty()),
         }
     }

@@ -7,6 +7,8 @@ use ash::vk::DriverId;
 
 use super::{Backend, FRAGMENT_MASK, probe::Probe};
 
+const MESH_SHADER: &std::ffi::CStr = ash::ext::mesh_shader::NAME;
+
 struct Row {
     applies: fn(&Probe) -> bool,
     avoid: &'static [Backend],
@@ -26,6 +28,21 @@ const ROWS: &[Row] = &[
         avoid: &[Backend::Push],
         reason: "push descriptors flicker on NVIDIA's Maxwell and Pascal",
         source: "yuzu pull request 11684",
+    },
+    Row {
+        // Of Intel's GPUs, mesh shaders came with Arc.
+        applies: |probe| {
+            probe.driver == DriverId::INTEL_PROPRIETARY_WINDOWS && probe.advertises(MESH_SHADER)
+        },
+        avoid: &[Backend::Push],
+        reason: "push descriptors are faulty on Intel's Arc under Windows",
+        source: "Ryujinx pull request 6551",
+    },
+    Row {
+        applies: |probe| probe.driver == DriverId::MOLTENVK,
+        avoid: &[Backend::Push],
+        reason: "pushed buffers can have a length of zero on MoltenVK",
+        source: "KytyPS5 pull request 685",
     },
     Row {
         applies: |probe| {
@@ -70,7 +87,7 @@ const ROWS: &[Row] = &[
 /// Mesh shaders came with Turing.
 fn nvidia_before_turing(probe: &Probe) -> bool {
     probe.driver == DriverId::NVIDIA_PROPRIETARY
-        && !probe.advertises(c"VK_EXT_mesh_shader")
+        && !probe.advertises(MESH_SHADER)
         && !probe.advertises(c"VK_NV_mesh_shader")
 }
 

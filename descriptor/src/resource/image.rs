@@ -52,9 +52,11 @@ impl Image {
     /// # Safety
     /// - `view` was created from `info`, on the device of each [`Bindery`](crate::Bindery) that is
     ///   given this description, and `usage` is true.
-    /// - The view and its image are alive whenever the description is used. They then stay alive
-    ///   until Bindery has [released](crate::Released) them, or, for use in a per-draw set, until
-    ///   that frame is complete.
+    /// - If it is a 2D or 2D array view of a 3D image, Vulkan allows it in the descriptors that it is
+    ///   used for. The create-info does not tell.
+    /// - The view, its image and any Y′CbCr conversion are alive whenever the description is used.
+    ///   They then stay alive until Bindery has [released](crate::Released) them, or, for use in a
+    ///   per-draw set, until that frame is complete.
     pub unsafe fn new(
         view: vk::ImageView,
         info: &vk::ImageViewCreateInfo<'_>,

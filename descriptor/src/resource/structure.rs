@@ -17,8 +17,8 @@ impl AccelerationStructure {
     /// Describes a `VK_KHR_acceleration_structure` structure.
     ///
     /// # Safety
-    /// `structure` is a top-level or generic structure with this device address. It lives as
-    /// [`Buffer::new`](crate::Buffer::new) says that a buffer must.
+    /// `structure` is a top-level or generic structure with this device address. It is used only with
+    /// its own device's Bindery, and lives as [`Buffer::new`](crate::Buffer::new) says a buffer must.
     pub unsafe fn khr(structure: vk::AccelerationStructureKHR, address: vk::DeviceAddress) -> Self {
         let raw = structure.as_raw();
         Self {
@@ -33,8 +33,8 @@ impl AccelerationStructure {
     ///
     /// # Safety
     /// `structure` is a top-level structure, and `handle` is what
-    /// `vkGetAccelerationStructureHandleNV` gives for it. It lives as
-    /// [`Buffer::new`](crate::Buffer::new) says that a buffer must.
+    /// `vkGetAccelerationStructureHandleNV` gives for it. It is used only with
+    /// its own device's Bindery, and lives as [`Buffer::new`](crate::Buffer::new) says a buffer must.
     pub unsafe fn nv(structure: vk::AccelerationStructureNV, handle: u64) -> Self {
         let raw = structure.as_raw();
         Self {

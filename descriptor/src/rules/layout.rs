@@ -9,6 +9,9 @@ use crate::{
     ty::Type,
 };
 
+/// Drivers keep an array as long as the highest number, and do not check that its size fits.
+const MAX_NUMBER: u32 = 0xffff;
+
 fn require(holds: bool, rule: &'static str) -> Result<()> {
     if holds {
         Ok(())
@@ -37,6 +40,13 @@ pub(crate) fn check_layout(choice: &Choice, probe: &Probe, bindings: &[Binding])
                 next.is_none_or(|next| next.number != binding.number),
                 "two bindings have the same number",
             )?;
+            if binding.number > MAX_NUMBER {
+                return Err(Error::limit(
+                    "a binding number",
+                    MAX_NUMBER.into(),
+                    binding.number.into(),
+                ));
+            }
             check_stages(binding.stages)?;
             let ty = known(choice, binding.ty)?;
             require(

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ash::vk;
-use bindery::{Backend, ErrorKind, RawHandle};
+use bindery::{Backend, ErrorKind};
 
 use crate::{
     cause,
@@ -72,7 +72,7 @@ fn without_indexing_each_draw_resolves_the_handles_that_it_names() {
                     cause(job.builder.draw_handles(&[removed.into()])),
                     ErrorKind::StaleHandle(removed.into())
                 );
-                let too_many = cause(job.builder.draw_handles(&[RawHandle::from(handle); 9]));
+                let too_many = cause(job.builder.draw_handles(&[handle.into(); 9]));
                 assert!(matches!(
                     too_many,
                     ErrorKind::Limit {

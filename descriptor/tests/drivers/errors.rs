@@ -166,7 +166,7 @@ fn another_binderys_sets_and_layouts_are_refused() {
     on_every_backend(|rig| {
         let twin = rig.twin();
         let (own, foreign) = (&rig.output_set, &twin.output_set);
-        let copy_from = |source| [Update::copy(1, 0, source, 1, 0, 1)];
+        let copy_from = |source| [Update::copy(1, 0, bindery::Set::range(source, 1, 0, 1))];
         assert_breaks(
             rig.bindery.update(own, &copy_from(foreign)),
             "VkCopyDescriptorSet-commonparent",

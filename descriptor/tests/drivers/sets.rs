@@ -42,7 +42,7 @@ fn updates_act_in_order_and_run_on_past_empty_and_missing_bindings() {
         let (both, last) = ([a, b], [c]);
         let updates = [
             Update::write(0, 1, &both),
-            Update::copy(4, 1, &set, 0, 1, 2),
+            Update::copy(4, 1, set.range(0, 1, 2)),
             Update::write(0, 1, &last),
         ];
         rig.bindery.update(&set, &updates).unwrap();
@@ -104,7 +104,7 @@ fn a_variable_count_set_ends_at_its_own_count() {
             .update(&long, &[Update::write(0, 98, &pair)])
             .unwrap();
         rig.bindery
-            .update(&short, &[Update::copy(0, 0, &long, 0, 98, 2)])
+            .update(&short, &[Update::copy(0, 0, long.range(0, 98, 2))])
             .unwrap();
         let [near, far] =
             [1, 98].map(|element| rig.probe(&[&layout], &[Read::new(1, 0, element, IMAGE)]));

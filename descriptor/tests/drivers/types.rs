@@ -217,11 +217,11 @@ fn mutable_elements_keep_their_active_type_through_copies_in_all_three_direction
         let writes = [Update::write(0, 0, &mixed), Update::write(1, 0, &buffer)];
         rig.bindery.update(&source, &writes).unwrap();
         rig.bindery
-            .update(&source, &[Update::copy(0, 2, &source, 1, 0, 1)])
+            .update(&source, &[Update::copy(0, 2, source.range(1, 0, 1))])
             .unwrap();
         assert_breaks(
             rig.bindery
-                .update(&source, &[Update::copy(1, 0, &source, 0, 1, 1)]),
+                .update(&source, &[Update::copy(1, 0, source.range(0, 1, 1))]),
             "04613",
         );
 
@@ -230,8 +230,8 @@ fn mutable_elements_keep_their_active_type_through_copies_in_all_three_direction
             rig,
             &bindings,
             &[
-                Update::copy(0, 0, &source, 0, 0, 3),
-                Update::copy(1, 0, &source, 0, 2, 1),
+                Update::copy(0, 0, source.range(0, 0, 3)),
+                Update::copy(1, 0, source.range(0, 2, 1)),
             ],
             &[
                 read(0, 0, Type::UNIFORM_TEXEL_BUFFER, 1),

@@ -101,7 +101,7 @@ fn read(rig: &Rig, code: &[u32], queries: [(HandleKind, RawHandle); 6]) -> (Read
     let last = |at: usize| {
         std::iter::repeat_n(fillers[at], PER_DRAW_COUNTS[at] - 1).chain([queries[at].1])
     };
-    let named: Vec<_> = (0..KINDS.len()).flat_map(last).collect();
+    let named: Vec<_> = (0..KINDS.len()).flat_map(last).map(Into::into).collect();
     let (number, commands, reading) = rig.record(|job| {
         job.select(&probe);
         job.builder
@@ -111,7 +111,9 @@ fn read(rig: &Rig, code: &[u32], queries: [(HandleKind, RawHandle); 6]) -> (Read
             )
             .unwrap();
         for extra in fillers {
-            let one_more = job.builder.draw_handles(&[&named[..], &[extra]].concat());
+            let one_more = job
+                .builder
+                .draw_handles(&[&named[..], &[extra.into()]].concat());
             assert_eq!(
                 one_more.is_ok(),
                 rig.indexing(),

@@ -80,7 +80,7 @@ pub fn run(device: Device, burst: u32, growth: usize) -> Rig {
     let buffer = retry(|| bindery.insert::<kind::StorageBuffer>(data.range(9)));
     let uniform_texels = retry(|| bindery.insert::<kind::UniformTexelBuffer>(&texels));
     let storage_texels = retry(|| bindery.insert::<kind::StorageTexelBuffer>(&texels));
-    let fixed = [
+    let fixed: [(RawHandle, u32, Seen); 5] = [
         (storage.into(), 0, target.seen()),
         (filter.into(), 0, Seen::Sampler(5)),
         (buffer.into(), 0, data.seen(9)),
@@ -128,7 +128,7 @@ pub fn run(device: Device, burst: u32, growth: usize) -> Rig {
             .collect();
         handles.extend(extra.last().map(|it| (it.0.into(), 3, it.1.seen())));
         handles.extend(fixed);
-        let named: Vec<RawHandle> = handles.iter().map(|it| it.0).collect();
+        let named: Vec<_> = handles.iter().map(|it| it.0.into()).collect();
 
         let record = || {
             let (frame, mut draws) = (retry(|| rig.begin()), Vec::new());

@@ -39,7 +39,7 @@ fn each_profile_of_our_own_runs_on_its_choice_and_on_every_backend_that_plans() 
 #[test]
 fn each_published_profile_runs_on_its_choice_and_on_every_backend_that_plans() {
     let Some(published) = profiles::published() else {
-        return println!("skipped: BINDERY_SHARED is not set");
+        return;
     };
     assert_eq!(published.len(), 43);
     published.iter().for_each(runs_every_supported_backend);

@@ -128,6 +128,19 @@ fn without_indexing_the_heap_grows_past_every_limit_of_the_device() {
     assert_eq!(rig.read_slot(&draw.unwrap(), handle), texture.seen());
 }
 
+#[test]
+fn a_null_handle_takes_its_position_and_reads_the_placeholder_without_indexing() {
+    let rig = Rig::new(&bare(), &small(None));
+    let (program, (handle, texture)) = (rig.program(&[]), rig.insert());
+    let null = bindery::Handle::<kind::SampledImage>::NULL;
+    let draw = rig.frame(&program, |job| {
+        job.draw_handles(&[null.into(), handle.into()]).unwrap();
+        job.draw(&program)
+    });
+    assert_eq!(rig.color(rig.read_named(&draw, handle, 0)), Some(MAGENTA));
+    assert_eq!(rig.read_named(&draw, handle, 1), texture.seen());
+}
+
 /// A program whose per-draw set is too large to be pushed, and a frame of that many such sets.
 fn heavy(rig: &Rig) -> impl Fn(u32) -> bindery::Result<()> {
     let program: Program =

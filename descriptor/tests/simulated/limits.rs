@@ -219,3 +219,15 @@ fn rolling_over_never_takes_more_address_space_than_descriptor_buffers_have() {
         assert!(limit_of(refused).contains("AddressSpaceSize"));
     }
 }
+
+#[test]
+fn a_binding_number_that_could_overflow_a_drivers_array_is_refused() {
+    on_each_backend(&roomy(), |rig| {
+        let with = |number| {
+            let binding = bindery::Binding::new(number, Type::SAMPLED_IMAGE, 1, STAGES);
+            rig.bindery.set_layout(SetUsage::Persistent, &[binding])
+        };
+        assert!(with(65_535).is_ok());
+        assert_eq!(limit_of(with(u32::MAX)), "a binding number");
+    });
+}

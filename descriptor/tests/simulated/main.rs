@@ -4,6 +4,7 @@ mod counting;
 mod cycle;
 mod device;
 mod profiles;
+mod read_back;
 mod rig;
 
 mod descriptors;
@@ -13,6 +14,7 @@ mod field_reports;
 mod growth;
 mod limits;
 mod preferences;
+mod recovery;
 mod releases;
 mod reports;
 mod steady;

@@ -107,20 +107,17 @@ fn preferences_hold_on_vulkan_1_1_too() {
 #[test]
 fn published_devices_get_the_backend_that_published_experience_favours() {
     let Some(published) = profiles::published() else {
-        return println!("skipped: BINDERY_SHARED is not set");
+        return;
     };
     for (backend, names) in [
         (
             Backend::Buffer,
             "nvidia-blackwell-windows nvidia-turing-linux amd-windows-rdna4 radv-rdna1 nvk-ampere anv-dg2",
         ),
-        (
-            Backend::Push,
-            "amd-windows-rdna1 intel-windows-battlemage adreno-830 honeykrisp-m2 moltenvk-m1",
-        ),
+        (Backend::Push, "amd-windows-rdna1 adreno-830 honeykrisp-m2"),
         (
             Backend::Pool,
-            "nvidia-pascal-windows mali-g52 v3dv-rpi5 spec-minimum-core",
+            "nvidia-pascal-windows intel-windows-battlemage moltenvk-m1 mali-g52 v3dv-rpi5 spec-minimum-core",
         ),
     ] {
         for name in names.split(' ') {

@@ -68,7 +68,7 @@ fn copies_in_slots_and_sets_keep_a_resource_whichever_goes_last() {
                 )
                 .unwrap();
             rig.bindery
-                .update(&set, &[Update::copy(0, 0, from, 0, 0, 1)])
+                .update(&set, &[Update::copy(0, 0, from.range(0, 0, 1))])
                 .unwrap();
             for holder in (1..=4).map(|step| (last + step) % 4) {
                 rig.drain();

@@ -249,7 +249,10 @@ impl Job<'_> {
                 .iter()
                 .flat_map(|&(kind, bits)| [kind as u32, bits, ruler.map_or(0, RawHandle::bits)]);
             rig.output.write(at, &words.collect::<Vec<_>>());
-            let named = [&[RawHandle::from_bits(queries[0].1)], ruler.as_slice()].concat();
+            let named = [RawHandle::from_bits(queries[0].1)]
+                .into_iter()
+                .chain(ruler);
+            let named: Vec<_> = named.map(Into::into).collect();
             self.builder.draw_handles(&named).unwrap();
             self.builder
                 .push_constants(0, &[at as u32, queries.len() as u32])

@@ -20,7 +20,8 @@ fn camel_case(field: &str) -> String {
 #[test]
 fn our_declarations_match_the_vulkan_headers() {
     let Some(headers) = env::var_os("VULKAN_HEADERS") else {
-        return eprintln!("skipped: VULKAN_HEADERS is not set; tools/test sets it");
+        let notice = b"skipped: the header comparison, because VULKAN_HEADERS is not set\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
     };
     let s_type = |name: &str, value: ash::vk::StructureType| {
         (

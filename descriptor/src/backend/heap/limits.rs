@@ -79,7 +79,8 @@ pub(crate) fn needs(probe: &Probe, config: &Config) -> Needs {
         indexing: true,
         native_mutable: true,
         subsampled: false,
-        image_processing: true,
+        // A weight image's create-info has a structure that `Image` does not keep.
+        image_processing: false,
         bounds: vec![
             Bound::new(
                 HEAP_LIMITS[0],

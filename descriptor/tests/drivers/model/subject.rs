@@ -97,10 +97,7 @@ impl<'a> Subject<'a> {
             } => Update::copy(
                 to.binding,
                 to.element,
-                self.set(*set),
-                from.binding,
-                from.element,
-                *count,
+                self.set(*set).range(from.binding, from.element, *count),
             ),
         });
         call(&updates.collect::<Vec<_>>(), &descriptors)

@@ -33,7 +33,7 @@ fn check_written(rig: &Rig, pair: Binding, descriptor: Descriptor) {
         &bindings,
         &[
             Update::write(0, 0, &both[..1]),
-            Update::copy(0, 1, &staged, 0, 0, 1),
+            Update::copy(0, 1, staged.range(0, 0, 1)),
             Update::write(1, 0, &[Descriptor::SampledImage(&rig.images[3])]),
         ],
         &[(

@@ -146,7 +146,7 @@ fn a_ray_query_finds_the_structure_behind_each_set_and_handle() {
                     2,
                     &[
                         Update::write(0, 0, &null),
-                        Update::copy(0, 1, &set, 0, 1, 1),
+                        Update::copy(0, 1, set.range(0, 1, 1)),
                     ],
                 )
                 .unwrap();

@@ -128,7 +128,7 @@ fn a_shader_reads_all_three_planes_of_each_element_and_the_binding_after_them() 
             &bindings,
             &[
                 Update::write(2, 0, &[Descriptor::SampledImage(&rig.images[7])]),
-                Update::copy(next.binding, next.element, &staged, 0, 0, 1),
+                Update::copy(next.binding, next.element, staged.range(0, 0, 1)),
                 Update::write(0, 0, &first),
             ],
             &[

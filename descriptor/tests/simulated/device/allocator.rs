@@ -14,6 +14,8 @@ pub struct Allocator {
     device: u64,
     /// Device-local memory that the host can map has run out.
     pub upload_memory_is_full: AtomicBool,
+    /// The next request panics.
+    pub panics: AtomicBool,
 }
 
 impl Allocator {
@@ -21,6 +23,7 @@ impl Allocator {
         Self {
             device,
             upload_memory_is_full: AtomicBool::new(false),
+            panics: AtomicBool::new(false),
         }
     }
 }
@@ -28,6 +31,9 @@ impl Allocator {
 // SAFETY: each allocation is new, as large and as aligned as was asked, and mapped if it must be.
 unsafe impl bindery::Allocator for Allocator {
     fn allocate(&self, request: &MemoryRequest<'_>) -> Result<bindery::Memory, vk::Result> {
+        if self.panics.swap(false, Ordering::Relaxed) {
+            std::panic::resume_unwind(Box::new("the allocator panics"));
+        }
         enter(self.device, "vkAllocateMemory", |state| {
             state.fallible()?;
             if request.usage == MemoryUsage::Upload

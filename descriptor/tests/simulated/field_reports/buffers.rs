@@ -6,9 +6,9 @@ use ash::vk::{self, DescriptorType as Type};
 use bindery::{Backend, BindPoint, Binding, Descriptor, ErrorKind, SetUsage, Update};
 
 use crate::cycle;
-use crate::descriptors::{assert_every_core_type_reads_back, assert_reads_back};
 use crate::device::Profile;
 use crate::profiles::{self, and_published, roomy, small_sampler_range};
+use crate::read_back::{assert_every_core_type_reads_back, assert_reads_back};
 use crate::rig::{Device, Rig, STAGES, on_each_backend, plan, small};
 
 const MAPPED: [Backend; 2] = [Backend::Buffer, Backend::Heap];
@@ -286,7 +286,7 @@ fn r20_copies_never_read_mapped_memory() {
         rig.sim.scramble_mappings();
         rig.bindery.copy(source, target).unwrap();
         rig.bindery
-            .update(&set, &[Update::copy(0, 1, &set, 0, 0, 1)])
+            .update(&set, &[Update::copy(0, 1, set.range(0, 0, 1))])
             .unwrap();
         let draw = rig.frame(&program, |job| {
             job.bind(1, &set, &[]).unwrap();

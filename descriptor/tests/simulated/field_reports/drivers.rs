@@ -4,7 +4,7 @@ use ash::vk::DriverId;
 use bindery::Backend;
 
 use crate::preferences::{assert_avoided_but_allowed, battlemage, pascal, rdna2};
-use crate::profiles::{HEAPS, and_published};
+use crate::profiles::{HEAPS, and_published, driven_by};
 use crate::rig::{Device, plan, small};
 
 #[test]
@@ -12,6 +12,13 @@ fn r25_nvidia_before_turing_avoids_push_descriptors() {
     for profile in and_published(pascal(), &["nvidia-pascal-windows"]) {
         assert_avoided_but_allowed(&profile, Backend::Push, "yuzu");
     }
+}
+
+#[test]
+fn r25_arc_on_windows_and_moltenvk_avoid_push_descriptors() {
+    let arc = driven_by(DriverId::INTEL_PROPRIETARY_WINDOWS).with("VK_EXT_mesh_shader");
+    assert_avoided_but_allowed(&arc, Backend::Push, "Ryujinx");
+    assert_avoided_but_allowed(&driven_by(DriverId::MOLTENVK), Backend::Push, "KytyPS5");
 }
 
 #[test]
@@ -40,10 +47,8 @@ fn r28_battlemage_gets_sets() {
         .iter()
         .chain([&mesa])
     {
-        assert_eq!(
-            plan(profile, &small(None)).unwrap().backend(),
-            Backend::Push
-        );
+        let chosen = plan(profile, &small(None)).unwrap().backend();
+        assert!(matches!(chosen, Backend::Push | Backend::Pool), "{chosen}");
         assert_avoided_but_allowed(profile, Backend::Buffer, "Battlemage");
     }
 }

@@ -1,5 +1,6 @@
 //! The limits of real devices, from `devices.json` in the folder that `BINDERY_SHARED` names.
 
+use std::io::{Write, stderr};
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -45,6 +46,12 @@ pub fn published() -> Option<&'static [Profile]> {
                 .collect(),
         )
     });
+    if PROFILES.is_none() {
+        // Not `eprintln!`, which the test harness would capture.
+        stderr()
+            .write_all(b"skipped: published profiles, because BINDERY_SHARED is not set\n")
+            .unwrap();
+    }
     PROFILES.as_deref()
 }
 
@@ -95,7 +102,9 @@ fn convert(entry: &Value) -> Profile {
         (minor >= 4, "push_descriptor"),
         // The marks of a generation of hardware, which the file does not record.
         (
-            name.contains("turing") || name.contains("blackwell"),
+            ["turing", "blackwell", "battlemage"]
+                .iter()
+                .any(|it| name.contains(it)),
             "VK_EXT_mesh_shader",
         ),
         (name == "amd-windows-rdna1", "VK_AMD_shader_fragment_mask"),

@@ -84,10 +84,8 @@ impl Rig {
             .view_type(vk::ImageViewType::TYPE_2D)
             .subresource_range(whole);
         // SAFETY: the view is as described, and the device reports any use after its destruction.
-        Texture {
-            image: unsafe { Image::new(view, &info, usage, vk::ImageLayout::GENERAL) },
-            raw,
-        }
+        let image = unsafe { Image::new(view, &info, usage, vk::ImageLayout::GENERAL) };
+        Texture { image, raw }
     }
 
     /// A new texture in a new slot.

@@ -3,28 +3,25 @@
 //! A descriptor's bytes are the structure that Vulkan's writes take, so a staged set is already the
 //! data for an update template. The table is an update-after-bind set for each frame in flight.
 
+mod format;
+
 use std::{mem::MaybeUninit, sync::Arc};
 
 use ash::vk::{self, Handle as _};
 
 use super::{
-    Format, Half, Location, MAX_DIRECT, Needs, PipelinePlan, Place, Placer, SetPlan, Spot, Stream,
-    Usage, WriteList, copy,
+    Location, MAX_DIRECT, Needs, Placer, Spot, Stream, Usage, WriteList, copy,
     pool::{self, Cursor, Pools},
     push::Push,
-    vk_layout,
     write_list::info_size,
 };
 use crate::{
-    Config, Plan, Result, Sampler,
-    gpu::{Gpu, Objects, Owned},
-    layout::{BindingData, PipelineData, SetData},
+    Config, Plan, Result,
+    gpu::Gpu,
+    layout::{PipelineData, SetData},
     plan::{self, Bound, Feature, Probe},
-    resource::{LAYOUTS, Source},
-    rules,
     staging::Staged,
     sync::{Mutex, lock},
-    ty::{Class, TYPES, Type},
 };
 
 pub(super) fn needs(probe: &Probe, config: &Config, features: &'static [Feature]) -> Needs {
@@ -70,14 +67,6 @@ pub(crate) struct Sets {
     pools: Mutex<Pools>,
 }
 
-/// # Safety
-/// `to` has room for a `T`.
-#[inline]
-unsafe fn put<T>(to: *mut u8, value: T) {
-    // SAFETY: by the caller's promise.
-    unsafe { to.cast::<T>().write_unaligned(value) }
-}
-
 impl Sets {
     pub(super) fn new(gpu: &Arc<Gpu>, plan: &Plan, push: Option<Push>) -> Self {
         Self {
@@ -93,43 +82,6 @@ impl Sets {
                 plan.config.budget,
             )),
         }
-    }
-
-    /// A template that writes a whole staged set, or null if no template can.
-    fn template(
-        &self,
-        set: &SetData,
-        info: vk::DescriptorUpdateTemplateCreateInfo<'_>,
-        objects: &mut Objects,
-    ) -> Result<vk::DescriptorUpdateTemplate> {
-        let pushed = info.template_type == vk::DescriptorUpdateTemplateType::PUSH_DESCRIPTORS_KHR;
-        let entries: Vec<_> = (set
-            .bindings
-            .iter()
-            .filter(|binding| pushed || !binding.is_fixed()))
-        .map(|binding| vk::DescriptorUpdateTemplateEntry {
-            dst_binding: binding.number,
-            dst_array_element: 0,
-            descriptor_count: binding.count * binding.unit(),
-            descriptor_type: binding.ty.placed().vk(),
-            offset: binding.place.offset[0] as usize,
-            stride: binding.place.stride[0] as usize,
-        })
-        .collect();
-        if entries.is_empty() || set.has(Type::Mutable) {
-            return Ok(vk::DescriptorUpdateTemplate::null());
-        }
-        // SAFETY: the entries cover bindings of the layout that `info` names.
-        let created = unsafe {
-            self.gpu
-                .device
-                .create_descriptor_update_template(&info.descriptor_update_entries(&entries), None)
-        };
-        Ok(objects.keep(self.gpu.own(
-            "vkCreateDescriptorUpdateTemplate",
-            "update template",
-            created,
-        )?))
     }
 
     /// Writes and binds a set through its template.
@@ -196,187 +148,6 @@ fn list_elements(list: &mut WriteList, staged: Staged<'_>, pushed: bool) {
                     info_size(ty),
                 )
             };
-        }
-    }
-}
-
-impl Format for Sets {
-    #[inline(always)]
-    fn usual_size(&self) -> usize {
-        info_size(Type::SampledImage)
-    }
-
-    #[inline(always)]
-    fn takes_addresses(&self) -> bool {
-        false
-    }
-
-    fn sizes(&self) -> [u32; TYPES] {
-        std::array::from_fn(|ty| {
-            if ty == Type::Combined as usize {
-                0
-            } else {
-                info_size(Type::from_index(ty)) as u32
-            }
-        })
-    }
-
-    #[inline(always)]
-    unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()> {
-        // SAFETY: each arm writes the structure of the type's class, for which `to` has room.
-        unsafe {
-            match source {
-                _ if ty == Type::Combined => {}
-                Source::Image(image) => {
-                    put(
-                        to,
-                        vk::DescriptorImageInfo::default()
-                            .image_view(image.view)
-                            .image_layout(image.vk_layout()),
-                    );
-                }
-                Source::Buffer(range) => {
-                    put(
-                        to,
-                        vk::DescriptorBufferInfo {
-                            buffer: range.buffer.raw,
-                            offset: range.offset,
-                            range: range.size,
-                        },
-                    );
-                }
-                Source::Texel(texel) => put(to, texel.view),
-                Source::Structure(structure) => put(to, structure.raw),
-                Source::Sampler(_) | Source::Null => match ty.class() {
-                    Class::Buffer => put(
-                        to,
-                        vk::DescriptorBufferInfo::default().range(vk::WHOLE_SIZE),
-                    ),
-                    Class::Image => put(
-                        to,
-                        vk::DescriptorImageInfo::default().image_layout(LAYOUTS[0]),
-                    ),
-                    _ => to.write_bytes(0, info_size(ty)),
-                },
-            }
-        }
-        Ok(())
-    }
-
-    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
-        vk_layout::sampler(&self.gpu, sampler).map(Some)
-    }
-
-    unsafe fn encode_sampler(&self, _: &Sampler, object: vk::Sampler, to: *mut u8) -> Result<()> {
-        // SAFETY: a sampler's bytes are this structure.
-        unsafe { put(to, vk::DescriptorImageInfo::default().sampler(object)) };
-        Ok(())
-    }
-
-    #[inline]
-    unsafe fn combine(&self, _: &BindingData, image: Half, sampler: Half, to: Spot) {
-        let info = vk::DescriptorImageInfo {
-            sampler: vk::Sampler::from_raw(sampler.object),
-            image_view: vk::ImageView::from_raw(image.object),
-            image_layout: LAYOUTS[usize::from(image.layout)],
-        };
-        // SAFETY: a combined element is this structure.
-        unsafe { put(to.main, info) }
-    }
-
-    fn plan_set(&self, set: &mut SetData, objects: &mut Objects) -> Result<()> {
-        use vk::{DescriptorBindingFlags as Flags, DescriptorSetLayoutCreateFlags as LayoutFlags};
-        let mut end = 0_u32;
-        for binding in &mut set.bindings {
-            let stride = binding.accepted().map(info_size).max().unwrap_or(0) as u32;
-            binding.place = Place::uniform(end, stride);
-            end = (end + stride * binding.count).next_multiple_of(8);
-        }
-        let flags = if set.is_update_after_bind() {
-            LayoutFlags::UPDATE_AFTER_BIND_POOL
-        } else {
-            LayoutFlags::empty()
-        };
-        let kept = (!Flags::empty(), vk::ShaderStageFlags::ALL);
-        let mut plan = SetPlan {
-            staged_bytes: end,
-            raw: vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?,
-            ..SetPlan::default()
-        };
-        if set.is_staged() {
-            let info =
-                vk::DescriptorUpdateTemplateCreateInfo::default().descriptor_set_layout(plan.raw);
-            plan.template = self.template(set, info, objects)?;
-        }
-
-        set.plan = plan;
-        Ok(())
-    }
-
-    fn plan_pipeline(
-        &self,
-        pipeline: &PipelineData,
-        probe: &Probe,
-        objects: &mut Objects,
-    ) -> Result<PipelinePlan> {
-        let sets = pipeline.sets.iter().map(|set| &*set.0);
-        rules::check_counts(
-            probe,
-            false,
-            sets.clone().filter(|set| !set.is_update_after_bind()),
-        )?;
-        if sets.clone().any(SetData::is_update_after_bind) {
-            rules::check_counts(probe, true, sets.clone())?;
-        }
-        // The first that can be pushed: then layouts that start alike are compatible in Vulkan too.
-        let can_push = |set| self.push.as_ref().is_some_and(|push| push.can_push(set));
-        let pushed = (0..).zip(sets.clone()).find(|&(_, set)| can_push(set));
-        let mut layouts: Vec<_> = sets.map(|set| set.plan.raw).collect();
-        if let Some((number, set)) = pushed {
-            let stages = if self.gpu.quirks.sets_cross_bind_points {
-                pipeline.point.stages()
-            } else {
-                vk::ShaderStageFlags::ALL
-            };
-            let flags = vk::DescriptorSetLayoutCreateFlags::PUSH_DESCRIPTOR_KHR;
-            let kept = (vk::DescriptorBindingFlags::PARTIALLY_BOUND, stages);
-            layouts[number as usize] = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
-        }
-        let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &layouts, objects)?;
-        let mut plan = PipelinePlan {
-            raw,
-            ..PipelinePlan::default()
-        };
-        if let Some((number, set)) = pushed {
-            let info = vk::DescriptorUpdateTemplateCreateInfo::default()
-                .template_type(vk::DescriptorUpdateTemplateType::PUSH_DESCRIPTORS_KHR)
-                .pipeline_bind_point(pipeline.vk_point)
-                .pipeline_layout(plan.raw)
-                .set(number);
-            plan.pushed = Some((number, self.template(set, info, objects)?));
-        }
-        Ok(plan)
-    }
-
-    #[inline]
-    unsafe fn push_constants(
-        &self,
-        cmd: vk::CommandBuffer,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    ) {
-        let (layout, stages) = (pipeline.plan.raw, pipeline.push_stages);
-        // SAFETY: the bytes lie within the layout's one range.
-        unsafe {
-            (self.push_constants)(
-                cmd,
-                layout,
-                stages,
-                offset,
-                bytes.len() as u32,
-                bytes.as_ptr().cast(),
-            )
         }
     }
 }
