@@ -56,16 +56,13 @@ pub fn groups() -> Vec<Group> {
     };
 
     let mut frame = group("frame", &["radv", "nvk", "turnip"], 6);
-    for &backend in Backend::ALL {
-        for threads in [1, 2] {
-            Setup {
-                backend,
-                threads,
-                draws: Some(100_000),
-                ..city
-            }
-            .add_to(&mut frame, "frame");
+    for threads in [1, 2] {
+        Setup {
+            threads,
+            draws: Some(100_000),
+            ..city
         }
+        .add_to(&mut frame, "frame");
     }
     Setup {
         draws: Some(1_000_000),
@@ -192,10 +189,10 @@ impl Runner for Playing {
             let [p50, p99, worst] = [0.5, 0.99, 1.0].map(|fraction| quantile(&times, fraction));
             (!times.is_empty()).then_some(Percentiles { p50, p99, worst })
         };
-        let times = || {
+        let times = |last: &FrameReport| {
             Some(FrameTimes {
                 frames: self.reports.len(),
-                draws: self.reports.last()?.draws,
+                draws: last.draws,
                 cpu: percentiles(|report| Some(report.cpu()))?,
                 build: percentiles(|report| Some(report.build))?,
                 finish: percentiles(|report| Some(report.finish))?,
@@ -203,7 +200,7 @@ impl Runner for Playing {
                 gpu: percentiles(|report| report.gpu).filter(|_| machine::renders()),
             })
         };
-        record.frame_ms = times();
+        record.frame_ms = self.reports.last().and_then(times);
         record.growth_ms = self.growth.map(milliseconds);
     }
 }

@@ -13,14 +13,14 @@ use crate::{Gpu, Pipeline, Result};
 
 /// A thread's share is split once it has this many items, so that an idle thread can take some.
 const ITEMS_PER_JOB: usize = 1024;
-const MOST_JOBS_PER_THREAD: usize = 16;
+/// Drivers recycle a small command buffer's memory, and allocate a large one's again every frame.
+const MOST_ITEMS_PER_JOB: usize = 4096;
+const JOBS_PER_THREAD: usize = 16;
 
 /// One command buffer with the builder that is attached to it.
 pub struct Job<'a> {
-    /// The device.
-    pub device: &'a ash::Device,
-    /// The command buffer, which is recording.
-    pub commands: vk::CommandBuffer,
+    pub(crate) gpu: &'a Gpu,
+    commands: vk::CommandBuffer,
     /// Writes and binds descriptors for `commands`.
     pub builder: Builder<'a>,
     /// Which copy of per-frame data is this frame's: below [`Gpu::frames_in_flight`].
@@ -29,12 +29,25 @@ pub struct Job<'a> {
     pub draws: usize,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    /// The device.
+    #[inline]
+    pub fn device(&self) -> &'a ash::Device {
+        self.gpu.device()
+    }
+
+    /// The command buffer, which is recording.
+    #[inline]
+    pub fn commands(&self) -> vk::CommandBuffer {
+        self.commands
+    }
+
     /// Binds a pipeline, and has the builder use its layout.
     pub fn use_pipeline(&mut self, pipeline: &Pipeline) -> Result<()> {
+        pipeline.check_device(self.gpu)?;
         // SAFETY: the buffer is recording, and dropping the pipeline defers its destruction.
         unsafe {
-            self.device
+            self.device()
                 .cmd_bind_pipeline(self.commands, pipeline.bind_point(), pipeline.raw())
         };
         Ok(self.builder.use_layout(pipeline.layout())?)
@@ -63,7 +76,7 @@ impl Shared<'_> {
         // SAFETY: the buffer is recording, is this thread's, and is submitted with this frame.
         unsafe { builder.attach(commands, QUEUE_FLAGS) };
         let mut job = Job {
-            device: self.gpu.device(),
+            gpu: self.gpu,
             commands,
             builder,
             slot: self.slot,
@@ -140,6 +153,7 @@ impl<'a> Recorder<'a> {
         record: impl FnOnce(&mut Pass<'_, 'a>) -> Result<()>,
     ) -> Result<()> {
         let (gpu, first) = (self.gpu(), self.secondaries_used);
+        target.texture().check_device(gpu)?;
         let [width, height] = target.size();
         let area = vk::Rect2D::from(vk::Extent2D { width, height });
         record(&mut Pass {
@@ -217,12 +231,17 @@ impl Pass<'_, '_> {
         } = &mut *self.recorder;
         let (gpu, first_key) = (shared.gpu, jobs.len());
         let threads = rayon::current_num_threads();
-        let each = (items.len() / (threads * ITEMS_PER_JOB)).clamp(1, MOST_JOBS_PER_THREAD);
-        let chunks = items.par_chunks(items.len().div_ceil(threads * each).max(1));
+        let each = (items.len() / (threads * ITEMS_PER_JOB)).clamp(1, JOBS_PER_THREAD);
+        let chunks = items.par_chunks(
+            items
+                .len()
+                .div_ceil(threads * each)
+                .clamp(1, MOST_ITEMS_PER_JOB),
+        );
 
         let first = *secondaries_used;
-        *secondaries_used += chunks.len();
-        while secondaries.len() < *secondaries_used {
+        let end = first + chunks.len();
+        while secondaries.len() < end {
             secondaries.push(Commands::new(
                 &gpu.device,
                 gpu.queue_family(),
@@ -255,7 +274,9 @@ impl Pass<'_, '_> {
             .with_max_len(1)
             .map(run)
             .collect();
+        // After an error the buffers may not have been ended, so the pass must not run them.
         jobs.extend(reports?);
+        *secondaries_used = end;
         Ok(())
     }
 }

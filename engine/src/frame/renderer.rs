@@ -103,7 +103,8 @@ impl Renderer {
         Ok(())
     }
 
-    /// Records and submits one frame. After an error the frame is dropped, and the next may follow.
+    /// Records and submits one frame. After an error the frame is dropped, and the next may follow,
+    /// unless it was the submit that failed.
     pub fn render(&mut self, scene: &mut dyn Scene, view: &View) -> Result<FrameReport> {
         self.frame(scene, view, None)
     }
@@ -139,6 +140,10 @@ impl Renderer {
         view: &View,
         mut overlay: Option<Overlay<'_>>,
     ) -> Result<FrameReport> {
+        ensure!(
+            !self.gpu.lost_uploads.load(Ordering::Relaxed),
+            "an earlier submit failed, and its uploads are lost"
+        );
         let mut clock = Instant::now();
         let mut lap = || {
             let start = std::mem::replace(&mut clock, Instant::now());
@@ -181,7 +186,8 @@ impl Renderer {
         let finish = lap();
 
         // SAFETY: the frame was begun above, and `render_with` vouches for the semaphores.
-        unsafe { flight.submit(gpu, number, overlay.as_ref()) }?;
+        unsafe { flight.submit(gpu, number, overlay.as_ref()) }
+            .inspect_err(|_| gpu.lost_uploads.store(true, Ordering::Relaxed))?;
         self.oldest = (slot + 1) % self.flights.len();
         self.drawn = true;
         Ok(FrameReport {

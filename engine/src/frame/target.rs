@@ -152,7 +152,8 @@ impl Target {
             name: texture.name().to_owned(),
             width,
             height,
-            rgba: buffer.read()?.to_vec(),
+            // SAFETY: `run_now` has waited for the copy.
+            rgba: unsafe { buffer.read() }?.to_vec(),
         })
     }
 }

@@ -5,9 +5,18 @@ use bytemuck::Pod;
 use gpu_allocator::MemoryLocation;
 use gpu_allocator::vulkan::Allocation;
 
-use super::{Gpu, Owned};
+use super::{Feature, Gpu, Owned};
 use crate::error::ensure;
 use crate::{Error, Result};
+
+/// Every usage of Vulkan 1.0.
+const CORE_USAGE: Usage = Usage::from_raw(2 * Usage::INDIRECT_BUFFER.as_raw() - 1);
+/// What ray queries add.
+const RAY_USAGE: Usage = Usage::from_raw(
+    Usage::SHADER_DEVICE_ADDRESS.as_raw()
+        | Usage::ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_KHR.as_raw()
+        | Usage::ACCELERATION_STRUCTURE_STORAGE_KHR.as_raw(),
+);
 
 /// A buffer. It may be dropped while a frame in flight uses it.
 pub struct Buffer {
@@ -61,6 +70,15 @@ impl Buffer {
         location: MemoryLocation,
     ) -> Result<Self> {
         let device = &gpu.device;
+        let allowed = if gpu.require(Feature::RayQuery).is_ok() {
+            CORE_USAGE | RAY_USAGE
+        } else {
+            CORE_USAGE
+        };
+        ensure!(
+            !usage.is_empty() && allowed.contains(usage),
+            "buffer \"{name}\" can't have the usage {usage:?}"
+        );
         let described = usage.intersects(Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER);
         let usage = if described {
             usage | gpu.plan().buffer_usage()
@@ -114,8 +132,11 @@ impl Buffer {
         Ok(())
     }
 
-    /// The contents of a mapped or readback buffer. Wait for the GPU's writes first.
-    pub fn read(&self) -> Result<&[u8]> {
+    /// The contents of a mapped or readback buffer.
+    ///
+    /// # Safety
+    /// The GPU's writes have completed, and there are no more while the result lives.
+    pub unsafe fn read(&self) -> Result<&[u8]> {
         Ok(&self.memory.mapped_slice().ok_or_else(not_mapped)?[..self.size as usize])
     }
 
@@ -126,6 +147,10 @@ impl Buffer {
     pub unsafe fn describe(&self, gpu: &Gpu) -> Result<bindery::Buffer> {
         // SAFETY: size and usage are the buffer's own, and dropping it defers its destruction.
         Ok(unsafe { bindery::Buffer::new(gpu.bindery(), self.raw(), self.size, self.usage) }?)
+    }
+
+    pub(crate) fn check_device(&self, gpu: &Gpu) -> Result<()> {
+        gpu.device.check_owns(&self.raw, "buffer")
     }
 }
 

@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 
 use super::Instance;
 use crate::Result;
+use crate::error::ensure;
 
 type Burial = Box<dyn FnOnce(&Device) + Send>;
 
@@ -61,6 +62,15 @@ impl Device {
             raw,
             instance: instance.clone(),
         }))
+    }
+
+    /// Fails unless `object`, which is named `what`, is this device's.
+    pub fn check_owns<T: Destroy>(&self, object: &Owned<T>, what: &str) -> Result<()> {
+        ensure!(
+            std::ptr::eq(self, &*object.device),
+            "the {what} belongs to another device"
+        );
+        Ok(())
     }
 
     /// Takes charge of an object of this device's that nothing else will destroy.

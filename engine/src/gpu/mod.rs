@@ -49,10 +49,19 @@ pub(crate) const QUEUE_FLAGS: vk::QueueFlags =
 pub struct GpuOptions {
     /// Bindery's backend, capacities and checks. Acceleration structures bring ray queries along.
     pub config: bindery::Config,
-    /// Further device extensions.
-    pub extensions: Vec<&'static CStr>,
-    /// A live surface of the same instance that the queue must be able to present to.
-    pub surface: Option<vk::SurfaceKHR>,
+    extensions: Vec<&'static CStr>,
+    surface: Option<vk::SurfaceKHR>,
+}
+
+impl GpuOptions {
+    /// Asks for a swapchain, and a queue that can present to `surface`.
+    ///
+    /// # Safety
+    /// Whenever these options are used, the surface is alive and belongs to the instance.
+    pub unsafe fn present_to(&mut self, surface: vk::SurfaceKHR) {
+        self.extensions.push(ash::khr::swapchain::NAME);
+        self.surface = Some(surface);
+    }
 }
 
 /// Something that only some devices can do.
@@ -78,6 +87,8 @@ pub struct Gpu {
     pub(crate) passes: Passes,
     /// Frames are numbered per heap, so only one renderer may drive it.
     pub(crate) has_renderer: AtomicBool,
+    /// A submit failed, so some resources never got their contents or their layout.
+    pub(crate) lost_uploads: AtomicBool,
     queue: Mutex<vk::Queue>,
     adapter: Adapter,
     pub(crate) shader_checks: bool,
@@ -109,6 +120,7 @@ impl Gpu {
             uploads: Mutex::default(),
             passes: Passes::new(&device, adapter.physical)?,
             has_renderer: AtomicBool::new(false),
+            lost_uploads: AtomicBool::new(false),
             queue,
             adapter,
             shader_checks: options.config.shader_checks,

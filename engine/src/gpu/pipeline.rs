@@ -195,6 +195,10 @@ impl Pipeline {
     pub(crate) fn bind_point(&self) -> vk::PipelineBindPoint {
         self.bind_point
     }
+
+    pub(crate) fn check_device(&self, gpu: &Gpu) -> Result<()> {
+        gpu.device.check_owns(&self.raw, "pipeline")
+    }
 }
 
 impl Gpu {

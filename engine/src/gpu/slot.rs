@@ -65,6 +65,7 @@ impl<K: bindery::Kind> Slot<K> {
 impl Slot<kind::SampledImage> {
     /// Puts a texture in the heap, from any thread.
     pub fn sampled(gpu: &Arc<Gpu>, texture: &Arc<Texture>) -> Result<Self> {
+        texture.check_device(gpu)?;
         Self::new(gpu, texture.name(), texture.clone(), |key| {
             // SAFETY: the texture is kept until Bindery releases the key.
             let image = unsafe { texture.describe(vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL) };
@@ -74,6 +75,7 @@ impl Slot<kind::SampledImage> {
 
     /// Shows another texture under the same handle. Frames in flight keep the old one.
     pub fn replace(&self, texture: &Arc<Texture>) -> Result<()> {
+        texture.check_device(&self.gpu)?;
         self.gpu.keep(texture.clone(), |key| {
             // SAFETY: the texture is kept until Bindery releases the key.
             let image = unsafe { texture.describe(vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL) };
@@ -88,6 +90,7 @@ impl Slot<kind::SampledImage> {
 impl Slot<kind::StorageImage> {
     /// Puts a texture in the heap for shaders to write, in the `GENERAL` layout.
     pub(crate) fn storage_image(gpu: &Arc<Gpu>, texture: &Arc<Texture>) -> Result<Self> {
+        texture.check_device(gpu)?;
         Self::new(gpu, texture.name(), texture.clone(), |key| {
             // SAFETY: the texture is kept until Bindery releases the key.
             let image = unsafe { texture.describe(vk::ImageLayout::GENERAL) };
@@ -100,6 +103,7 @@ impl Slot<kind::StorageBuffer> {
     /// Puts a storage buffer in the heap.
     pub fn storage(gpu: &Arc<Gpu>, name: &str, buffer: impl Into<Arc<Buffer>>) -> Result<Self> {
         let buffer = buffer.into();
+        buffer.check_device(gpu)?;
         Self::new(gpu, name, buffer.clone(), |key| {
             // SAFETY: the buffer is kept until Bindery releases the key.
             let described = unsafe { buffer.describe(gpu) }?;

@@ -170,4 +170,8 @@ impl Texture {
         // SAFETY: the view was made from this create-info, and dropping it defers its destruction.
         unsafe { bindery::Image::new(self.view(), &self.view_info, self.usage, layout) }
     }
+
+    pub(crate) fn check_device(&self, gpu: &Gpu) -> Result<()> {
+        gpu.device.check_owns(&self.image, "texture")
+    }
 }

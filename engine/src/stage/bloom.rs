@@ -74,7 +74,7 @@ impl Bloom {
         };
         let images = [first.handle(), second.handle()];
         frame.job("bloom", |job| {
-            let (device, commands) = (job.device, job.commands);
+            let (device, commands) = (job.device(), job.commands());
             let change = |texture: &Texture, from, to| {
                 let all = vk::PipelineStageFlags::ALL_COMMANDS;
                 let image = texture

@@ -162,22 +162,24 @@ impl Geometry {
     }
 
     /// Binds the buffers. A draw's first instance then picks its transform.
-    pub fn bind(&self, job: &Job<'_>) {
+    pub fn bind(&self, job: &Job<'_>) -> Result<()> {
+        self.vertices.check_device(job.gpu)?;
         // SAFETY: the command buffer is recording, and each buffer has the usage that it is bound for.
         unsafe {
-            job.device.cmd_bind_vertex_buffers(
-                job.commands,
+            job.device().cmd_bind_vertex_buffers(
+                job.commands(),
                 0,
                 &[self.vertices.raw(), self.transforms.raw()],
                 &[0, 0],
             );
-            job.device.cmd_bind_index_buffer(
-                job.commands,
+            job.device().cmd_bind_index_buffer(
+                job.commands(),
                 self.indices.raw(),
                 0,
                 vk::IndexType::UINT32,
             );
         }
+        Ok(())
     }
 }
 
@@ -202,7 +204,7 @@ impl Job<'_> {
     #[inline]
     pub unsafe fn draw(&mut self, command: &vk::DrawIndexedIndirectCommand) {
         // SAFETY: the caller's promise.
-        unsafe { draw(self.device, self.commands, command) };
+        unsafe { draw(self.device(), self.commands(), command) };
         self.draws += 1;
     }
 }

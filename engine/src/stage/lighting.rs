@@ -42,7 +42,7 @@ impl Lighting {
         clouds: 0.0,
         canyon_depth: 0.0,
         exposure: 1.0,
-        backdrop: Some(vec3(0.16, 0.17, 0.19)),
+        backdrop: Some(vec3(0.07, 0.078, 0.095)),
     };
 
     /// A fair afternoon.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ash::vk;
-use bindery::{Handle, RawHandle, kind};
+use bindery::{DrawHandle, Handle, kind};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
@@ -150,7 +150,7 @@ impl Materials {
     }
 
     /// For each material, what material.glsl reads followed by `more`: the list for `draw_handles`.
-    pub(super) fn draw_handles(&self, more: &[RawHandle]) -> Vec<Box<[RawHandle]>> {
+    pub(super) fn draw_handles(&self, more: &[DrawHandle]) -> Vec<Box<[DrawHandle]>> {
         let list = |row: &MaterialData| {
             let maps = row
                 .maps

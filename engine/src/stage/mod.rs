@@ -13,7 +13,7 @@ mod view_set;
 use std::sync::Arc;
 
 use ash::vk;
-use bindery::{Handle, RawHandle, kind};
+use bindery::{DrawHandle, Handle, kind};
 use bindery_shaders::{MESH_FRAG, RAY_QUERY_FRAG};
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, vec3};
@@ -66,7 +66,7 @@ pub struct Stage {
     materials: Materials,
     draws: Draws,
     /// For each material, the handles that its draws read.
-    handles: Vec<Box<[RawHandle]>>,
+    handles: Vec<Box<[DrawHandle]>>,
     constants: DrawData,
     view: ViewSet,
     sky: Sky,
@@ -207,7 +207,7 @@ impl Stage {
     }
 
     fn draw(&self, job: &mut Job<'_>, view: &ViewSet, draws: &[Draw]) -> Result<()> {
-        self.geometry.bind(job);
+        self.geometry.bind(job)?;
         let mut bound = None;
         for &Draw {
             command,

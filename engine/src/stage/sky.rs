@@ -105,5 +105,5 @@ unsafe fn background(gpu: &Gpu, layout: &PipelineLayout, shader: &Shader) -> Res
 /// A background pipeline is bound, with all that it reads.
 unsafe fn cover(job: &Job<'_>) {
     // SAFETY: the caller's promise.
-    unsafe { job.device.cmd_draw(job.commands, 3, 1, 0, 0) };
+    unsafe { job.device().cmd_draw(job.commands(), 3, 1, 0, 0) };
 }

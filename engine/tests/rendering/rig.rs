@@ -46,7 +46,8 @@ pub fn validated(test: impl FnOnce(&Arc<Gpu>, &mut Renderer)) {
     };
     let instance = match create(true) {
         Err(Error::NoValidationLayer) if std::env::var_os("DRIVER_LAB").is_none() => {
-            println!("skipped: validation, because the layer is not installed");
+            let notice = b"skipped: validation, because the layer is not installed\n";
+            std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
             create(false)
         }
         result => result,

@@ -35,7 +35,7 @@ impl Default for Limits {
             bytes: 2 << 30,
             image_side: 16_384,
             images: 8_192,
-            pixels: 1 << 30,
+            pixels: 1 << 29,
             nodes: 1_000_000,
             draws: 1_000_000,
             vertices: 20_000_000,

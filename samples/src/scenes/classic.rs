@@ -146,14 +146,14 @@ impl Scene for Classic {
         let shift = frame.view().time as u32 % ROWS;
         if self.shift.replace(shift) != Some(shift) {
             for (row, set) in &self.rows {
-                let copy = Update::copy(0, 0, &self.library, 0, (row + shift) % ROWS, 1);
+                let copy = Update::copy(0, 0, self.library.range(0, (row + shift) % ROWS, 1));
                 frame.gpu().bindery().update(set, &[copy])?;
             }
         }
         self.view.write(frame, &Lighting::STUDIO)?;
         frame.pass(frame.target(), |pass| {
             pass.jobs("vases", &self.rows, |job, rows| {
-                self.geometry.bind(job);
+                self.geometry.bind(job)?;
                 self.view.bind(job, &self.pipeline)?;
                 rows.iter()
                     .try_for_each(|(row, set)| self.draw_row(job, *row, set))

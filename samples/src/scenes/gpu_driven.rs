@@ -136,8 +136,8 @@ impl Scene for GpuDriven {
             )?;
             // SAFETY: the pipeline is bound, and each buffer has an entry for each object.
             unsafe {
-                job.device
-                    .cmd_dispatch(job.commands, objects.div_ceil(64), 1, 1)
+                job.device()
+                    .cmd_dispatch(job.commands(), objects.div_ceil(64), 1, 1)
             };
             Ok(())
         })?;
@@ -145,7 +145,7 @@ impl Scene for GpuDriven {
 
         frame.pass(frame.target(), |pass| {
             pass.job("indirect", |job| {
-                self.geometry.bind(job);
+                self.geometry.bind(job)?;
                 self.view.bind(job, &self.draw)?;
                 job.builder
                     .push_constants(0, &[self.materials.table(), buffers[2]])?;
@@ -156,8 +156,8 @@ impl Scene for GpuDriven {
                     );
                     // SAFETY: everything is bound, and the commands lie within the geometry.
                     unsafe {
-                        job.device.cmd_draw_indexed_indirect(
-                            job.commands,
+                        job.device().cmd_draw_indexed_indirect(
+                            job.commands(),
                             self.commands.raw(),
                             offset,
                             count,

@@ -103,6 +103,8 @@ impl Streaming {
             gpu: gpu.clone(),
         };
         scene.spread(FIRST_TILES);
+        // The first frame then finds the heap crowded, and grows it before more tiles come.
+        scene.receive()?;
         Ok(scene)
     }
 
@@ -198,7 +200,7 @@ impl Scene for Streaming {
                     )?;
                     job.builder.draw_handles(&[image.into(), sampler.into()])?;
                     // SAFETY: the pipeline and all that it reads are bound.
-                    unsafe { job.device.cmd_draw(job.commands, 4, 1, 0, 0) };
+                    unsafe { job.device().cmd_draw(job.commands(), 4, 1, 0, 0) };
                 }
                 job.draws += tiles.len();
                 Ok(())

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use bindery_engine::glam::{Mat3, vec3};
+use bindery_engine::glam::{Mat3, Vec3, vec3};
 use bindery_engine::model::{Bounds, Model};
 use bindery_engine::stage::{Lighting, Shadows, Stage};
-use bindery_engine::{Camera, Gpu, Recorder, Result, Scene};
+use bindery_engine::{Camera, Error, Gpu, Recorder, Result, Scene};
+
+/// Beyond this, squared distances leave too little of `f32` for a camera.
+const FARTHEST: f32 = 1e12;
 
 pub struct Studio {
     stage: Stage,
@@ -14,9 +17,17 @@ pub struct Studio {
 
 impl Studio {
     pub fn new(gpu: &Arc<Gpu>, model: &Model) -> Result<Self> {
+        let bounds = model.bounds();
+        let within = |corner: Vec3| corner.abs().cmple(Vec3::splat(FARTHEST)).all();
+        if !(within(bounds.min) && within(bounds.max)) {
+            return Err(Error::Invalid(format!(
+                "it reaches from {} to {}, but coordinates must be within ±{FARTHEST:e}",
+                bounds.min, bounds.max
+            )));
+        }
         Ok(Self {
             stage: Stage::new(gpu, model, Lighting::STUDIO, Shadows::None)?,
-            bounds: model.bounds(),
+            bounds,
         })
     }
 }

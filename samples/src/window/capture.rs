@@ -29,12 +29,7 @@ impl Capture {
     /// # Safety
     /// The job has just ended the canvas's pass.
     pub unsafe fn record(&self, job: &Job<'_>) {
-        let (
-            Job {
-                device, commands, ..
-            },
-            image,
-        ) = (job, self.canvas.image);
+        let (device, commands, image) = (job.device(), job.commands(), self.canvas.image);
         let (presenting, copying) = (Layout::PRESENT_SRC_KHR, Layout::TRANSFER_SRC_OPTIMAL);
         let change = |from, to| {
             vk::ImageMemoryBarrier::default()
@@ -60,7 +55,7 @@ impl Capture {
         // SAFETY: the pass left the image ready to present, and so do these commands.
         unsafe {
             device.cmd_pipeline_barrier(
-                *commands,
+                commands,
                 Stage::TRANSFER,
                 Stage::TRANSFER,
                 flags,
@@ -68,16 +63,10 @@ impl Capture {
                 &[],
                 &before,
             );
-            device.cmd_copy_image_to_buffer(
-                *commands,
-                image,
-                copying,
-                self.buffer.raw(),
-                &[region],
-            );
+            device.cmd_copy_image_to_buffer(commands, image, copying, self.buffer.raw(), &[region]);
             let last = Stage::HOST | Stage::BOTTOM_OF_PIPE;
             device.cmd_pipeline_barrier(
-                *commands,
+                commands,
                 Stage::TRANSFER,
                 last,
                 flags,
@@ -95,7 +84,8 @@ impl Capture {
             self.canvas.format,
             vk::Format::B8G8R8A8_UNORM | vk::Format::B8G8R8A8_SRGB
         );
-        let texels = self.buffer.read()?.as_chunks::<4>().0.iter();
+        // SAFETY: the queue is idle, and only that one frame writes the buffer.
+        let texels = unsafe { self.buffer.read() }?.as_chunks::<4>().0.iter();
         let rgba = texels.flat_map(|&[x, y, z, _]| {
             if blue_first {
                 [z, y, x, 255]

@@ -116,8 +116,8 @@ fn moved(camera: Camera, mode: Mode, motion: Motion) -> Camera {
         yaw.cos() * pitch.cos(),
     );
     // Nearer than this, the eye would round to the target.
-    let nearest = (camera.target.length() * 1e-4).clamp(REACH.0, REACH.1);
-    let arm = back * (distance / motion.zoom.exp()).clamp(nearest, REACH.1);
+    let nearest = (camera.target.length() * 1e-4).max(REACH.0);
+    let arm = back * (distance / motion.zoom.exp()).min(REACH.1).max(nearest);
     let (eye, target) = match mode {
         Mode::Orbit => (camera.target + arm, camera.target),
         Mode::Fly => (camera.eye, camera.eye - arm),

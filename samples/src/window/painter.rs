@@ -119,7 +119,7 @@ impl Painter {
             })
             .collect();
         let (buffer, indices_at) = self.store(job.slot, &meshes)?;
-        let (device, commands) = (job.device, job.commands);
+        let (device, commands) = (job.device(), job.commands());
         let (width, height) = (canvas.extent.width as f32, canvas.extent.height as f32);
         let clear = [vk::ClearValue {
             color: vk::ClearColorValue {

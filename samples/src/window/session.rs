@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use ash::{khr, vk};
+use ash::vk;
 use bindery::{Backend, Plan};
 use bindery_engine::glam::Vec3;
 use bindery_engine::model::Pixels;
@@ -51,8 +51,8 @@ impl Session {
         loaded: Option<&Loaded>,
     ) -> Result<Self> {
         let mut options = cli.gpu_options(source);
-        options.extensions.push(khr::swapchain::NAME);
-        options.surface = Some(surface.raw);
+        // SAFETY: the surface is this instance's, and outlives the options.
+        unsafe { options.present_to(surface.raw) };
         let gpu = Gpu::new(&surface.instance, &options)?;
         let scene = match loaded {
             Some(loaded) => loaded.create(&gpu, &cli.scene_options())?,

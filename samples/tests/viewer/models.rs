@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use crate::compare::colors;
 use crate::drivers::assert_matches_without_indexing;
-use crate::run::{has_lab, render};
+use crate::run::{has_lab, render, skip};
 use crate::scenes::identical_everywhere;
 
 /// Without the third-party material, says that the test is skipped.
 fn folder() -> Option<PathBuf> {
     let shared = std::env::var_os("BINDERY_SHARED").filter(|folder| !folder.is_empty());
     if shared.is_none() {
-        println!("skipped: BINDERY_SHARED is not set");
+        skip("BINDERY_SHARED is not set");
     }
     Some(Path::new(&shared.filter(|_| has_lab())?).join("gltf"))
 }

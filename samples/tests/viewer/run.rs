@@ -1,5 +1,6 @@
 //! Starts the viewer.
 
+use std::io::Write;
 use std::process::{Command, Output};
 use std::sync::LazyLock;
 
@@ -14,11 +15,18 @@ pub const BACKENDS: [&str; 4] = ["buffer", "heap", "push", "pool"];
 pub static OWN_DRIVER: LazyLock<Option<String>> =
     LazyLock::new(|| std::env::var("DRIVER_LAB_DRIVER").ok());
 
+/// Says that the running test leaves something out. The test harness does not capture this.
+pub fn skip(why: &str) {
+    let thread = std::thread::current();
+    let line = format!("skipped: {why} ({})\n", thread.name().unwrap_or("a test"));
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
+}
+
 /// Whether the lab's own drivers are at hand. If not, says that the test is skipped.
 pub fn has_lab() -> bool {
     let has = OWN_DRIVER.as_deref().is_some_and(|driver| driver != "gpu");
     if !has {
-        println!("skipped: needs the drivers that tools/test sets up");
+        skip("it needs the drivers that tools/test sets up");
     }
     has
 }

@@ -177,6 +177,11 @@ fn one_wrong_texture_fails_the_comparison_with_the_reference() {
         let mut live = Live::new(scene);
         live.frame(0);
         live.frame(1);
+        let control = Difference::between(&live.frame(2), &reference(scene));
+        assert!(control.is_rounding(), "{scene}: {control:?}");
+        let mut live = Live::new(scene);
+        live.frame(0);
+        live.frame(1);
         live.gpu
             .bindery()
             .copy(live.texture(intruder), live.texture(victim))
