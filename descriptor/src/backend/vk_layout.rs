@@ -27,6 +27,12 @@ pub(super) fn set_layout(
     mut kept: (Flags, vk::ShaderStageFlags),
     objects: &mut Objects,
 ) -> Result<vk::DescriptorSetLayout> {
+    // A set that is allocated whole leaves the elements past its own count unwritten.
+    let if_variable = if gpu.quirks.ignores_variable_counts {
+        Flags::PARTIALLY_BOUND
+    } else {
+        Flags::empty()
+    };
     if set.is_staged() {
         kept.0 &= !Flags::VARIABLE_DESCRIPTOR_COUNT;
     }
@@ -36,7 +42,7 @@ pub(super) fn set_layout(
     let descriptors: u32 = counted.clone().map(|binding| binding.count).sum();
     if descriptors > gpu.max_per_set || set.has(Type::Mutable) {
         let mut support = vk::DescriptorSetLayoutSupport::default();
-        with_info(counted, &[], flags, kept, |info| {
+        with_info(counted, &[], flags, kept, if_variable, |info| {
             // SAFETY: the bindings have passed `rules::check_layout`.
             unsafe {
                 gpu.device
@@ -64,7 +70,7 @@ pub(super) fn set_layout(
     let gaps: Vec<u32> = (0..dense.min(u16::MAX.into()))
         .filter(|&number| set.find(number).is_none())
         .collect();
-    let created = with_info(all, &gaps, flags, kept, |info| {
+    let created = with_info(all, &gaps, flags, kept, if_variable, |info| {
         // SAFETY: as above, and the driver supports the layout.
         unsafe { gpu.device.create_descriptor_set_layout(info, None) }
     });
@@ -81,6 +87,7 @@ fn with_info<'s, T>(
     gaps: &[u32],
     flags: vk::DescriptorSetLayoutCreateFlags,
     (kept_flags, kept_stages): (Flags, vk::ShaderStageFlags),
+    if_variable: Flags,
     use_info: impl FnOnce(&vk::DescriptorSetLayoutCreateInfo<'_>) -> T,
 ) -> T {
     let arrays = |binding: &BindingData| -> (Vec<vk::Sampler>, Vec<vk::DescriptorType>) {
@@ -115,7 +122,15 @@ fn with_info<'s, T>(
             },
             ..Default::default()
         });
-        binding_flags.push(binding.flags & kept_flags);
+        let variable = binding.flags.contains(Flags::VARIABLE_DESCRIPTOR_COUNT);
+        binding_flags.push(
+            binding.flags & kept_flags
+                | if variable {
+                    if_variable
+                } else {
+                    Flags::empty()
+                },
+        );
         lists.push(vk::MutableDescriptorTypeListEXT::default().descriptor_types(types));
     }
 

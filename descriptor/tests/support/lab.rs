@@ -110,7 +110,8 @@ pub fn skip(why: std::fmt::Arguments) {
 
 /// Skips for want of `need`, unless this is a lab driver that should have it.
 pub fn skip_for(need: Need, backend: Backend) {
-    if let Some(driver) = driver() {
+    let backend_lacks = need == Need::ImageProcessing && matches!(backend, Buffer | Heap);
+    if let Some(driver) = driver().filter(|_| !backend_lacks) {
         assert!(
             driver.lacks.contains(&need),
             "{backend} on {} should have {need:?}",
