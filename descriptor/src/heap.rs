@@ -8,7 +8,7 @@ use crate::{
     handle::KINDS,
     resource::Source,
     set::SetInner,
-    store::{Journal, Ledger, RecordCache, RecordId, Shortage},
+    store::{Journal, RecordCache, RecordId, Shortage},
     sync::lock,
 };
 
@@ -86,6 +86,7 @@ impl Bindery {
             slots.publish(handle, record);
         }
         free.pop();
+
         shard.journal.changed[kind as usize].push(slots.index(handle));
         shard.journal.inserted[kind as usize] += 1;
         shard.stats.writes += 1;
@@ -145,7 +146,7 @@ impl Bindery {
             .get(source.into())
             .ok_or_else(|| stale(source))?;
         self.overwrite(shard, target, record)?;
-        shard.journal.gain(record);
+        shard.journal.ledger.gain(record);
         shard.stats.copies += 1;
         Ok(())
     }
@@ -179,7 +180,7 @@ impl Bindery {
             .array(K::KIND)
             .replace(handle.into(), record)
             .ok_or_else(|| stale(handle))?;
-        shard.journal.lose(old);
+        shard.journal.ledger.lose(old);
         shard.journal.changed[K::KIND as usize].push(handle.index());
         Ok(())
     }

@@ -26,6 +26,7 @@ mod layout;
 mod loom_tests;
 mod placeholder;
 mod plan;
+
 #[cfg(feature = "reflect")]
 pub mod reflect;
 mod report;

@@ -152,13 +152,7 @@ impl SetInner {
     }
 
     #[inline]
-    pub(crate) fn store(
-        &self,
-        state: &mut SetState,
-        index: u32,
-        cell: Cell,
-        ledger: &mut impl Ledger,
-    ) {
+    pub(crate) fn store(&self, state: &mut SetState, index: u32, cell: Cell, ledger: &mut Ledger) {
         let old = self.cell(index);
         self.cells[index as usize].store(cell.to_bits(), Release);
         if old != cell {
@@ -260,12 +254,12 @@ impl Bindery {
                 return Err(ErrorKind::InvalidCall("the layout has no variable count").into());
             }
         };
-        let journal = &mut self.shards.own().journal;
+        let ledger = &mut self.shards.own().journal.ledger;
         let initial = |(binding, element): (&BindingData, u32)| {
             let cell = binding.initial(element);
             cell.records()
                 .into_iter()
-                .for_each(|record| journal.gain(record));
+                .for_each(|record| ledger.gain(record));
             AtomicU64::new(cell.to_bits())
         };
         let cells = data.elements(cells).map(initial).collect();
@@ -298,7 +292,7 @@ impl Bindery {
             return Err(Error::from(ErrorKind::SetInUse).in_binding(binding));
         }
         staged.count(stats);
-        batch.apply_to_set(self, state, journal, stats);
+        batch.apply_to_set(self, state, &mut journal.ledger, stats);
         if bound && SetInner::enlist(state, open) {
             late_sets.push(Arc::clone(inner));
         }

@@ -4,12 +4,15 @@ use std::ptr;
 
 use ash::vk::{self, Handle as _};
 
-use super::{Location, Spot, WriteList, copy, copy::with_size};
+use super::{
+    Location, Spot, WriteList, copy,
+    copy::{LineWriter, with_size},
+};
 use crate::{
     Stats,
     gpu::Gpu,
     layout::BindingData,
-    store::{DirtySet, RecordId, Records, bits},
+    store::{DirtySet, RecordId, Records, Slots, bits},
     ty::Type,
 };
 
@@ -69,19 +72,18 @@ impl<'a> Writer<'a> {
         Some(spot)
     }
 
-    /// Drains `dirty`, copying each element's record. The binding's type has one record.
-    #[inline]
-    pub(crate) fn copy_records(
+    /// Drains `dirty`, copying the record of each of those slots into its element.
+    pub(crate) fn copy_slots(
         &mut self,
         binding: &BindingData,
         records: &Records,
+        slots: &Slots,
         dirty: &mut DirtySet,
-        record_at: impl Fn(u32) -> RecordId,
     ) {
         let (size, records) = (records.size(binding.ty), records.directory());
         let Some(base) = self.location.mapped else {
             return dirty.retain(|element| {
-                let record = record_at(element);
+                let record = slots.at(element).1;
                 if record != RecordId::NONE
                     && let Some(spot) = self.spot(binding, element, binding.ty)
                 {
@@ -95,22 +97,19 @@ impl<'a> Writer<'a> {
         let first =
             [base.main, base.sampler][part].wrapping_add(binding.place.offset[part] as usize);
         let stride = binding.place.stride[part] as usize;
-        let (mut placed, mut ranges, mut continues) = (0, 0, usize::MAX);
-        with_size!(size => dirty.drain_words(|at, word| {
-            for element in bits(word).map(|bit| at * 64 + bit) {
-                let record = record_at(element as u32);
-                if record != RecordId::NONE {
-                    // SAFETY: the record has this size, and by `new`'s contract the element exists.
-                    unsafe { ptr::copy_nonoverlapping(records.bytes(record, size), first.add(element * stride), size) };
-                }
-            }
-            placed += word.count_ones();
-            ranges += (word & !(word << 1 | u64::from(continues == at))).count_ones();
-            continues = if word >> 63 == 1 { at + 1 } else { usize::MAX };
-            0
-        }));
-        self.stats.placed += u64::from(placed);
-        self.stats.ranges += u64::from(ranges);
+        const LINE: usize = LineWriter::BYTES;
+        if (size, stride, first.addr() % LINE) == (LINE, LINE, 0) {
+            let lines = LineWriter;
+            // SAFETY: the record has this size, and by `new`'s contract the element exists and is ours.
+            drain(dirty, slots, self.stats, move |element, record| unsafe {
+                lines.copy(records.bytes(record, LINE), first.add(element * LINE))
+            });
+        } else {
+            // SAFETY: as above.
+            with_size!(size => drain(dirty, slots, self.stats, move |element, record| unsafe {
+                ptr::copy_nonoverlapping(records.bytes(record, size), first.add(element * stride), size)
+            }));
+        }
     }
 
     fn flush(&mut self) {
@@ -127,4 +126,27 @@ impl Drop for Writer<'_> {
     fn drop(&mut self) {
         self.flush();
     }
+}
+
+/// Empties `dirty` in order, through `place`, and counts its elements and ranges.
+#[inline(always)]
+fn drain(dirty: &mut DirtySet, slots: &Slots, stats: &mut Stats, place: impl Fn(usize, RecordId)) {
+    let (mut placed, mut ranges, mut continues) = (0, 0, usize::MAX);
+    dirty.drain_words(
+        #[inline(always)]
+        |at, word| {
+            for element in bits(word).map(|bit| at * 64 + bit) {
+                let record = slots.at(element as u32).1;
+                if record != RecordId::NONE {
+                    place(element, record);
+                }
+            }
+            placed += word.count_ones();
+            ranges += (word & !(word << 1 | u64::from(continues == at))).count_ones();
+            continues = if word >> 63 == 1 { at + 1 } else { usize::MAX };
+            0
+        },
+    );
+    stats.placed += u64::from(placed);
+    stats.ranges += u64::from(ranges);
 }

@@ -6,7 +6,7 @@ mod view;
 use std::sync::Arc;
 
 use self::{
-    op::{Live, Op, Part, SetChange, SetOp},
+    op::{Live, Op, Part, SetChange, SetOp, Verb},
     view::Overlay,
 };
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
     handle::KINDS,
     rules::{self, Side, Span, Value},
     set::{SetInner, SetState},
-    store::{Cell, Counter, DirtySet, Ledger, RecordCache, RecordId},
+    store::{Cell, DirtySet, Ledger, RecordCache, RecordId, Slots},
     sync::lock,
     ty::Type,
     update::Content,
@@ -23,7 +23,7 @@ use crate::{
 #[derive(Default)]
 pub(crate) struct Batch {
     ops: Vec<Op>,
-    /// What each [`Op::Set`] is, in the same order. Keeping these apart keeps heap changes small.
+    /// What each [`Verb::Set`] is, in the same order. Keeping these apart keeps heap changes small.
     set_ops: Vec<SetOp>,
     sets: Vec<Arc<SetInner>>,
     overlay: Overlay,
@@ -62,20 +62,12 @@ impl Batch {
     /// Takes over the record's one reference.
     #[inline]
     pub(crate) fn replace(&mut self, kind: HandleKind, index: u32, record: RecordId) {
-        self.ops.push(Op::Replace {
-            kind,
-            index,
-            record,
-        });
+        self.ops.push(Op::new(Verb::Replace(kind), index, record.0));
     }
 
     #[inline]
     pub(crate) fn copy(&mut self, kind: HandleKind, source: u32, index: u32) {
-        self.ops.push(Op::Copy {
-            kind,
-            index,
-            source,
-        });
+        self.ops.push(Op::new(Verb::Copy(kind), index, source));
     }
 
     /// Checks and adds all of `updates`, or none.
@@ -193,7 +185,8 @@ impl Batch {
     }
 
     fn push(&mut self, set: u32, first: u32, change: SetChange) {
-        self.ops.push(Op::Set(self.set_ops.len() as u32));
+        self.ops
+            .push(Op::new(Verb::Set, 0, self.set_ops.len() as u32));
         self.set_ops.push(SetOp { set, first, change });
     }
 
@@ -219,7 +212,7 @@ impl Batch {
         &mut self,
         bindery: &Bindery,
         state: &mut SetState,
-        ledger: &mut impl Ledger,
+        ledger: &mut Ledger,
         stats: &mut Stats,
     ) {
         for op in &self.set_ops {
@@ -230,29 +223,24 @@ impl Batch {
 
     /// Applies and empties the batch. The caller holds every shard.
     pub(crate) fn apply(&mut self, bindery: &Bindery, to: &mut Target<'_>) {
-        for &op in &self.ops {
-            let (kind, index, record) = match op {
-                Op::Replace {
-                    kind,
-                    index,
-                    record,
-                } => (kind, index, record),
-                Op::Copy {
-                    kind,
-                    index,
-                    source,
-                } => {
-                    let record = bindery.array(kind).at(source).1;
-                    to.counter.gain(record);
-                    (kind, index, record)
-                }
-                Op::Set(at) => {
-                    to.apply_to_set(bindery, &self.set_ops[at as usize], &self.sets);
-                    continue;
-                }
-            };
-            to.counter.lose(bindery.array(kind).exchange(index, record));
-            to.changed[kind as usize].insert(index);
+        for run in self.ops.chunk_by(Op::has_verb_of) {
+            match run[0].verb() {
+                Verb::Replace(kind) => replace_all(
+                    run,
+                    bindery.array(kind),
+                    &mut to.changed[kind as usize],
+                    to.ledger,
+                ),
+                Verb::Copy(kind) => copy_all(
+                    run,
+                    bindery.array(kind),
+                    &mut to.changed[kind as usize],
+                    to.ledger,
+                ),
+                Verb::Set => run.iter().for_each(|op| {
+                    to.apply_to_set(bindery, &self.set_ops[op.operand as usize], &self.sets)
+                }),
+            }
         }
         self.clear();
     }
@@ -287,9 +275,30 @@ impl Batch {
     }
 }
 
+// These loops are short and have no dependent miss, so the CPU overlaps many slots' loads. As functions
+// of their own, they are known not to alias, and keep their state in registers.
+
+#[inline(never)]
+fn replace_all(run: &[Op], slots: &Slots, changed: &mut DirtySet, ledger: &mut Ledger) {
+    ledger.lose_all(
+        run.iter()
+            .map(|op| slots.exchange(op.index(), RecordId(op.operand))),
+    );
+    changed.insert_all(run.iter().map(|op| op.index()));
+}
+
+#[inline(never)]
+fn copy_all(run: &[Op], slots: &Slots, changed: &mut DirtySet, ledger: &mut Ledger) {
+    ledger.trade_all(run.iter().map(|op| {
+        let record = slots.at(op.operand).1;
+        (record, slots.exchange(op.index(), record))
+    }));
+    changed.insert_all(run.iter().map(|op| op.index()));
+}
+
 /// What applying batches changes, besides the slots and cells.
 pub(crate) struct Target<'a> {
-    pub(crate) counter: Counter<'a>,
+    pub(crate) ledger: &'a mut Ledger,
     pub(crate) changed: &'a mut [DirtySet; KINDS],
     pub(crate) late_sets: &'a mut Vec<Arc<SetInner>>,
     pub(crate) stats: &'a mut Stats,
@@ -304,6 +313,6 @@ impl Target<'_> {
         if set.begin_change(state, self.serial) && SetInner::enlist(state, self.serial) {
             self.late_sets.push(Arc::clone(set));
         }
-        self.stats.conflicts += op.apply(bindery, sets, state, &mut self.counter);
+        self.stats.conflicts += op.apply(bindery, sets, state, self.ledger);
     }
 }

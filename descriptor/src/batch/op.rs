@@ -4,25 +4,67 @@ use std::{ops::Range, sync::Arc};
 
 use crate::{
     Bindery, HandleKind,
+    handle::KINDS,
     set::{SetInner, SetState},
     store::{Cell, Ledger, RecordId},
 };
 
+/// What an [`Op`] does with its operand.
+#[derive(Clone, Copy)]
+pub(super) enum Verb {
+    /// Puts that record into the slot.
+    Replace(HandleKind),
+    /// Copies the slot of that index.
+    Copy(HandleKind),
+    /// Applies the [`SetOp`] at that position.
+    Set,
+}
+
+/// A verb, a slot and an operand, in eight bytes.
+///
 /// Slots are named by index: one that is removed before the batch is applied is still there to
 /// read and write, until the removal is settled.
 #[derive(Clone, Copy)]
-pub(super) enum Op {
-    Replace {
-        kind: HandleKind,
-        index: u32,
-        record: RecordId,
-    },
-    Copy {
-        kind: HandleKind,
-        index: u32,
-        source: u32,
-    },
-    Set(u32),
+pub(super) struct Op {
+    /// The verb's code, above the index.
+    head: u32,
+    pub(super) operand: u32,
+}
+
+impl Op {
+    const INDEX_BITS: u32 = 24;
+
+    #[inline]
+    pub(super) fn new(verb: Verb, index: u32, operand: u32) -> Self {
+        let code = match verb {
+            Verb::Replace(kind) => 2 * kind as u32,
+            Verb::Copy(kind) => 2 * kind as u32 + 1,
+            Verb::Set => 2 * KINDS as u32,
+        };
+        Self {
+            head: code << Self::INDEX_BITS | index,
+            operand,
+        }
+    }
+
+    pub(super) fn verb(self) -> Verb {
+        let code = (self.head >> Self::INDEX_BITS) as usize;
+        match HandleKind::ALL.get(code / 2) {
+            Some(&kind) if code.is_multiple_of(2) => Verb::Replace(kind),
+            Some(&kind) => Verb::Copy(kind),
+            None => Verb::Set,
+        }
+    }
+
+    #[inline]
+    pub(super) fn has_verb_of(&self, other: &Self) -> bool {
+        (self.head ^ other.head) >> Self::INDEX_BITS == 0
+    }
+
+    #[inline]
+    pub(super) fn index(self) -> u32 {
+        self.head & ((1 << Self::INDEX_BITS) - 1)
+    }
 }
 
 /// One half of a descriptor.
@@ -126,7 +168,7 @@ impl SetOp {
         bindery: &Bindery,
         sets: &[Arc<SetInner>],
         state: &mut SetState,
-        ledger: &mut impl Ledger,
+        ledger: &mut Ledger,
     ) -> u64 {
         let mut conflicts = 0;
         for index in self.cells() {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Batch,
-    op::{Contents, Live, Op},
+    op::{Contents, Live, Verb},
 };
 use crate::{
     Bindery, HandleKind,
@@ -57,24 +57,18 @@ impl Batch {
             values: &mut self.overlay.values,
         };
         for &op in &self.ops[self.overlay.seen..] {
-            match op {
-                Op::Replace {
-                    kind,
-                    index,
-                    record,
-                } => {
-                    view.values.insert((kind as u64, index), Cell::of(record));
+            match op.verb() {
+                Verb::Replace(kind) => {
+                    view.values
+                        .insert((kind as u64, op.index()), Cell::of(RecordId(op.operand)));
                 }
-                Op::Copy {
-                    kind,
-                    index,
-                    source,
-                } => {
-                    let record = view.slot(kind, source);
-                    view.values.insert((kind as u64, index), Cell::of(record));
+                Verb::Copy(kind) => {
+                    let record = view.slot(kind, op.operand);
+                    view.values
+                        .insert((kind as u64, op.index()), Cell::of(record));
                 }
-                Op::Set(at) => {
-                    let op = &self.set_ops[at as usize];
+                Verb::Set => {
+                    let op = &self.set_ops[op.operand as usize];
                     for index in op.cells() {
                         if let Some(cell) = op.value(index, &self.sets, &view) {
                             view.values

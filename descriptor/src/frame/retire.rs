@@ -5,7 +5,7 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 use super::Timeline;
 use crate::{
     Bindery, Error, Fault, RawHandle, Result, handle::KINDS, set::SetInner, span::span,
-    store::RecordId, sync::lock, ty::Class,
+    store::Unreferenced, sync::lock, ty::Class,
 };
 
 /// What [`Bindery::retire`] reports. It only appends: drain the lists, and reuse the value.
@@ -49,7 +49,7 @@ pub enum ResourceKind {
 /// What waits for one frame to complete.
 #[derive(Default)]
 pub(super) struct Retiring {
-    pub(super) records: Vec<RecordId>,
+    pub(super) unreferenced: Vec<Unreferenced>,
     pub(super) handles: [Vec<RawHandle>; KINDS],
     pub(super) sets: Vec<Arc<SetInner>>,
 }
@@ -63,7 +63,7 @@ impl Timeline {
     pub(super) fn file_settled(&mut self) {
         let at = self.retiring_with(self.finished);
         let (from, to) = (&mut self.settled, &mut self.retiring[at]);
-        to.records.append(&mut from.records);
+        to.unreferenced.append(&mut from.unreferenced);
         to.sets.append(&mut from.sets);
         to.handles
             .iter_mut()
@@ -116,7 +116,7 @@ impl Bindery {
         for frame in timeline.completed..=completed {
             let at = timeline.retiring_with(frame);
             let Retiring {
-                records,
+                unreferenced,
                 handles,
                 sets,
             } = &mut timeline.retiring[at];
@@ -135,29 +135,28 @@ impl Bindery {
                     .filter(|placement| placement.location.home != 0);
                 placed.for_each(|placement| self.driver.placer().free(&placement.location));
             }
-            self.release(records, &mut retired.released);
+            self.release(unreferenced, &mut retired.released);
         }
         timeline.completed = completed;
         Ok(())
     }
 
-    fn release(&self, records: &mut Vec<RecordId>, released: &mut Vec<Released>) {
-        for run in records.chunk_by(|a, b| a.ty() == b.ty()) {
-            let keys = run.iter().map(|&record| self.records.key(record));
-            let kind = match run[0].ty().class() {
-                Class::Image => ResourceKind::Image,
-                Class::Buffer => ResourceKind::Buffer,
-                Class::Texel => ResourceKind::TexelBuffer,
-                Class::Structure => ResourceKind::AccelerationStructure,
-                Class::Sampler | Class::Other => {
-                    keys.for_each(|id| lock(&self.samplers).release(id));
-                    self.records.free(run[0].ty(), run);
-                    continue;
-                }
+    fn release(&self, unreferenced: &mut Vec<Unreferenced>, released: &mut Vec<Released>) {
+        for run in unreferenced.chunk_by(|a, b| a.record.ty() == b.record.ty()) {
+            let (ty, keys) = (run[0].record.ty(), run.iter().map(|each| each.key));
+            let kind = match ty.class() {
+                Class::Image => Some(ResourceKind::Image),
+                Class::Buffer => Some(ResourceKind::Buffer),
+                Class::Texel => Some(ResourceKind::TexelBuffer),
+                Class::Structure => Some(ResourceKind::AccelerationStructure),
+                Class::Sampler | Class::Other => None,
             };
-            released.extend(keys.map(|key| Released { kind, key }));
-            self.records.free(run[0].ty(), run);
+            match kind {
+                Some(kind) => released.extend(keys.map(|key| Released { kind, key })),
+                None => keys.for_each(|id| lock(&self.samplers).release(id)),
+            }
+            self.records.free(ty, run.iter().map(|each| each.record));
         }
-        records.clear();
+        unreferenced.clear();
     }
 }

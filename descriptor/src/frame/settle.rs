@@ -4,12 +4,7 @@ use std::{mem, sync::atomic::Ordering::Relaxed};
 
 use super::Timeline;
 use crate::{
-    Bindery, HandleKind,
-    batch::Target,
-    heap::Shard,
-    plan::array_len,
-    store::{AllShards, Counter, Ledger},
-    sync::lock,
+    Bindery, HandleKind, batch::Target, heap::Shard, plan::array_len, store::AllShards, sync::lock,
 };
 
 impl Bindery {
@@ -23,6 +18,7 @@ impl Bindery {
     ) {
         let Timeline {
             changed,
+            ledger,
             settled,
             late_sets,
             stats,
@@ -41,25 +37,13 @@ impl Bindery {
             };
             changed[kind as usize].reserve(array_len(capacity));
         }
-        let counter = Counter {
-            records: &self.records,
-            unreferenced: &mut settled.records,
-        };
         let mut to = Target {
-            counter,
+            ledger,
             changed,
             late_sets,
             stats,
             serial,
         };
-
-        for shard in shards.iter_mut() {
-            shard
-                .journal
-                .gained
-                .drain(..)
-                .for_each(|record| to.counter.gain(record));
-        }
         for shard in shards.iter_mut() {
             let Shard {
                 journal,
@@ -73,14 +57,9 @@ impl Bindery {
             }
             *to.stats += mem::take(stats);
             to.late_sets.append(late_sets);
-            journal
-                .lost
-                .drain(..)
-                .for_each(|record| to.counter.lose(record));
+
             for (kind, changed) in to.changed.iter_mut().enumerate() {
-                journal.changed[kind]
-                    .drain(..)
-                    .for_each(|index| changed.insert(index));
+                changed.insert_all(journal.changed[kind].drain(..));
                 taken[kind] += mem::take(&mut journal.inserted[kind]);
                 most_taken[kind] = most_taken[kind].max(taken[kind]);
             }
@@ -106,17 +85,19 @@ impl Bindery {
                 .filter(|(_, removed)| !removed.is_empty())
             {
                 let (slots, mut names) = (&self.slots[kind], lock(&self.names));
-                for &handle in &*removed {
-                    to.counter
-                        .lose(slots.exchange(slots.index(handle), slots.placeholder()));
-                    to.changed[kind].insert(slots.index(handle));
-                    let name = if names.is_empty() {
-                        None
-                    } else {
-                        names.remove(&handle)
-                    };
-                    if let Some(checks) = checks {
-                        checks.remember(handle, name, *finished + 1);
+                let indices = removed.iter().map(|&handle| slots.index(handle));
+                to.ledger.lose_all(
+                    indices
+                        .clone()
+                        .map(|index| slots.exchange(index, slots.placeholder())),
+                );
+                to.changed[kind].insert_all(indices);
+                if checks.is_some() || !names.is_empty() {
+                    for &handle in &*removed {
+                        let name = names.remove(&handle);
+                        if let Some(checks) = checks {
+                            checks.remember(handle, name, *finished + 1);
+                        }
                     }
                 }
                 settled.handles[kind].append(removed);
@@ -125,8 +106,18 @@ impl Bindery {
         for set in lock(&self.dropped_sets).drain(..) {
             (0..set.len())
                 .flat_map(|index| set.cell(index).records())
-                .for_each(|record| to.counter.lose(record));
+                .for_each(|record| to.ledger.lose(record));
             settled.sets.push(set);
+        }
+
+        self.records.count_gains(ledger);
+        for shard in shards.iter_mut() {
+            self.records.count_gains(&mut shard.journal.ledger);
+        }
+        self.records.count_losses(ledger, &mut settled.unreferenced);
+        for shard in shards.iter_mut() {
+            self.records
+                .count_losses(&mut shard.journal.ledger, &mut settled.unreferenced);
         }
     }
 }

@@ -104,8 +104,7 @@ impl Bindery {
                 }
                 if let Some(binding) = binding(layout, BINDINGS[kind]).filter(|_| !stale.is_empty())
                 {
-                    let slots = &self.slots[kind];
-                    writer.copy_records(binding, &self.records, stale, |index| slots.at(index).1);
+                    writer.copy_slots(binding, &self.records, &self.slots[kind], stale);
                 }
             }
             let descriptors = checks.as_ref().and_then(|checks| checks.descriptors(slot));

@@ -7,8 +7,15 @@ use std::{
 
 use super::{Frame, retire::Retiring, table::Table};
 use crate::{
-    Bindery, ErrorKind, HandleKind, Result, Stats, backend::Stream, checks::Checks, handle::KINDS,
-    layout::BindingData, set::SetInner, span::span, store::DirtySet, sync::lock,
+    Bindery, ErrorKind, HandleKind, Result, Stats,
+    backend::Stream,
+    checks::Checks,
+    handle::KINDS,
+    layout::BindingData,
+    set::SetInner,
+    span::span,
+    store::{DirtySet, Ledger},
+    sync::lock,
 };
 
 /// What belongs to the sequence of frames and to no one builder.
@@ -19,6 +26,8 @@ pub(crate) struct Timeline {
     last_serial: u64,
     /// The slots that have changed since the tables were last told.
     pub(super) changed: [DirtySet; KINDS],
+    /// Scratch for settling.
+    pub(super) ledger: Ledger,
     /// By frame in flight.
     pub(super) tables: Vec<Table>,
     /// What the last settling let go of, until it is known which frame saw it last.

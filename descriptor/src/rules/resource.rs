@@ -211,7 +211,7 @@ impl Bindery {
     }
 
     /// Checks that `source` can back a descriptor of type `ty`, which is of its class.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_resource(&self, ty: Type, source: Source<'_>) -> Result<()> {
         use vk::BufferUsageFlags as Usage;
         match source {

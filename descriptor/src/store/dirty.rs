@@ -42,6 +42,19 @@ impl DirtySet {
     }
 
     #[inline]
+    pub(crate) fn insert_all(&mut self, indices: impl Iterator<Item = u32>) {
+        let (words, summary) = (&mut *self.words, &mut *self.summary);
+        for index in indices {
+            let at = index as usize / 64;
+            if words[at] == 0 {
+                summary[at / 64] |= 1 << (at % 64);
+                self.any = true;
+            }
+            words[at] |= 1 << (index % 64);
+        }
+    }
+
+    #[inline]
     fn insert_word(&mut self, at: usize, word: u64) {
         let old = self.words[at];
         self.words[at] = old | word;
@@ -64,7 +77,7 @@ impl DirtySet {
 
     /// Empties the set word by word, in order. `visit` gets a word's position and bits, and returns
     /// those to keep.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn drain_words(&mut self, mut visit: impl FnMut(usize, u64) -> u64) {
         if !mem::take(&mut self.any) {
             return;
@@ -80,6 +93,24 @@ impl DirtySet {
                 }
             }
         }
+    }
+
+    /// Takes words out, lowest first, for as long as `visit` asks for more.
+    #[inline]
+    pub(crate) fn drain_while(&mut self, mut visit: impl FnMut(usize, u64) -> bool) {
+        if !self.any {
+            return;
+        }
+        for (group, summary) in self.summary.iter_mut().enumerate() {
+            for bit in bits(*summary) {
+                *summary &= !(1 << bit);
+                let at = group * 64 + bit;
+                if !visit(at, mem::take(&mut self.words[at])) {
+                    return;
+                }
+            }
+        }
+        self.any = false;
     }
 
     /// Visits each index in order, and keeps those for which `keep` says so.

@@ -1,65 +1,61 @@
-//! Keeping reference counts, at once or for later.
+//! Keeping account of references, to be counted when the timeline settles.
 
-use super::{RecordId, Records};
+use super::RecordId;
 use crate::{RawHandle, handle::KINDS};
 
-/// Where a change to a slot or cell reports the references that it makes and breaks.
-pub(crate) trait Ledger {
-    fn gain(&mut self, record: RecordId);
-    fn lose(&mut self, record: RecordId);
+/// The references that changes to slots and cells have made and broken.
+///
+/// Ledgers need no order among themselves: with every gain counted before any loss, a count
+/// reaches zero only if it stays there.
+#[derive(Default)]
+pub(crate) struct Ledger {
+    /// The gains and the losses. They may include records that are not counted.
+    pub(super) lists: (Vec<RecordId>, Vec<RecordId>),
 }
 
-/// Counts at once. Only the holder of the timeline's lock has one.
-pub(crate) struct Counter<'a> {
-    pub(crate) records: &'a Records,
-    /// Receives the records that lose their last reference.
-    pub(crate) unreferenced: &'a mut Vec<RecordId>,
-}
-
-impl Ledger for Counter<'_> {
+impl Ledger {
     #[inline]
-    fn gain(&mut self, record: RecordId) {
+    pub(crate) fn gain(&mut self, record: RecordId) {
         if record.is_counted() {
-            self.records.count(record, 1);
+            self.lists.0.push(record);
         }
     }
 
     #[inline]
-    fn lose(&mut self, record: RecordId) {
-        if record.is_counted() && self.records.count(record, -1) {
-            self.unreferenced.push(record);
+    pub(crate) fn lose(&mut self, record: RecordId) {
+        if record.is_counted() {
+            self.lists.1.push(record);
         }
     }
+
+    #[inline]
+    pub(crate) fn lose_all(&mut self, records: impl Iterator<Item = RecordId>) {
+        self.lists.1.extend(records);
+    }
+
+    /// Notes pairs of a gain and a loss.
+    #[inline]
+    pub(crate) fn trade_all(&mut self, pairs: impl Iterator<Item = (RecordId, RecordId)>) {
+        self.lists.extend(pairs);
+    }
+}
+
+/// A record that has lost its last reference.
+#[derive(Clone, Copy)]
+pub(crate) struct Unreferenced {
+    pub(crate) record: RecordId,
+    /// Read while the count was in the cache.
+    pub(crate) key: u64,
 }
 
 /// What calls outside builders have done since the timeline last settled.
-///
-/// Journals need no order among themselves: with every gain counted before any loss, a count
-/// reaches zero only if it stays there.
 #[derive(Default)]
 pub(crate) struct Journal {
-    pub(crate) gained: Vec<RecordId>,
-    pub(crate) lost: Vec<RecordId>,
+    pub(crate) ledger: Ledger,
     /// Indices of the slots that have a new record, by kind.
     pub(crate) changed: [Vec<u32>; KINDS],
     /// By kind.
     pub(crate) inserted: [u32; KINDS],
     /// By kind.
     pub(crate) removed: [Vec<RawHandle>; KINDS],
-}
-
-impl Ledger for Journal {
-    #[inline]
-    fn gain(&mut self, record: RecordId) {
-        if record.is_counted() {
-            self.gained.push(record);
-        }
-    }
-
-    #[inline]
-    fn lose(&mut self, record: RecordId) {
-        if record.is_counted() {
-            self.lost.push(record);
-        }
-    }
 }

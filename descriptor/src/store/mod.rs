@@ -15,17 +15,9 @@ mod slots;
 pub(crate) use self::{
     cell::Cell,
     dirty::{DirtySet, bits},
-    ledger::{Counter, Journal, Ledger},
+    ledger::{Journal, Ledger, Unreferenced},
     records::{Directory, RecordCache, RecordId, Records},
     samplers::Samplers,
     shards::{AllShards, Shards},
     slots::{Shortage, SlotView, Slots},
 };
-
-/// Makes room in a free list. Threads take from it in batches, so even under a steady load its length
-/// wanders by what they hold. The slack keeps a late peak from allocating.
-fn reserve_with_slack<T>(list: &mut Vec<T>, additional: usize) {
-    if list.capacity() - list.len() < additional {
-        list.reserve(additional + 4096);
-    }
-}

@@ -10,12 +10,12 @@
 
 use std::{
     alloc::{self, Layout},
-    sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering::*},
+    sync::atomic::{AtomicPtr, AtomicU32, Ordering::*},
 };
 
 use ash::vk;
 
-use super::reserve_with_slack;
+use super::{DirtySet, Ledger, Unreferenced, bits};
 use crate::{
     Error, Result,
     sync::{Mutex, lock},
@@ -34,7 +34,7 @@ const COUNT_BITS: u32 = 28;
 
 /// A descriptor type, and an index among the records of that type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct RecordId(pub(super) u32);
+pub(crate) struct RecordId(pub(crate) u32);
 
 impl RecordId {
     /// No record. Inline data never has records, so its IDs are free to serve as markers.
@@ -60,7 +60,12 @@ impl RecordId {
 
     #[inline]
     pub(crate) const fn is_counted(self) -> bool {
-        self.0 & ((1 << INDEX_BITS) - 1) >= PERMANENT
+        self.index() >= PERMANENT
+    }
+
+    #[inline]
+    const fn index(self) -> u32 {
+        self.0 & ((1 << INDEX_BITS) - 1)
     }
 
     #[inline]
@@ -74,17 +79,38 @@ impl RecordId {
     }
 }
 
+/// What is known about a record beside its bytes. Halves of 32 bits keep it to 20 bytes.
+struct Label {
+    count: AtomicU32,
+    /// The key for the engine.
+    key: Halves,
+    /// The Vulkan object that a combined descriptor is made from.
+    object: Halves,
+}
+
+struct Halves([AtomicU32; 2]);
+
+impl Halves {
+    #[inline]
+    fn set(&self, value: u64) {
+        self.0[0].store(value as u32, Relaxed);
+        self.0[1].store((value >> 32) as u32, Relaxed);
+    }
+
+    #[inline]
+    fn get(&self) -> u64 {
+        u64::from(self.0[0].load(Relaxed)) | u64::from(self.0[1].load(Relaxed)) << 32
+    }
+}
+
 /// The start of a chunk. The records' bytes follow it.
 #[repr(C, align(64))]
-struct Head {
-    counts: [AtomicU32; CHUNK],
-    /// The key for the engine, and the Vulkan object that a combined descriptor is made from.
-    names: [[AtomicU64; 2]; CHUNK],
-}
+struct Head([Label; CHUNK]);
 
 #[derive(Default)]
 struct Arena {
-    free: Vec<RecordId>,
+    /// By index. Handing them out in order keeps a thread's writes to few pages.
+    free: DirtySet,
     /// The records that have ever been handed out.
     used: u32,
 }
@@ -104,7 +130,16 @@ impl RecordCache {
 #[derive(Clone, Copy)]
 pub(crate) struct Directory<'a>(&'a [AtomicPtr<Head>; CHUNKS]);
 
-impl Directory<'_> {
+impl<'a> Directory<'a> {
+    #[inline]
+    fn label(self, id: RecordId) -> &'a Label {
+        let head = self.0[id.chunk()].load(Relaxed);
+        debug_assert!(!head.is_null(), "{id:?} was never issued");
+        // SAFETY: an ID leaves `refill` only after its chunk exists, and every type is opened
+        // before its permanent IDs are used.
+        unsafe { &(*head).0[id.lane()] }
+    }
+
     /// Where the record's bytes are. `size` is that of its type.
     #[inline]
     pub(crate) fn bytes(self, id: RecordId, size: usize) -> *mut u8 {
@@ -144,7 +179,7 @@ impl Records {
     }
 
     /// A record that is the caller's to fill.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(&self, cache: &mut RecordCache, ty: Type) -> Result<RecordId> {
         let supply = &mut cache.0[ty as usize % TYPES];
         loop {
@@ -158,9 +193,13 @@ impl Records {
     #[cold]
     fn refill(&self, supply: &mut Vec<RecordId>, ty: Type) -> Result<()> {
         let arena = &mut lock(&self.arenas)[ty as usize];
-        if !arena.free.is_empty() {
-            let keep = arena.free.len().saturating_sub(BATCH);
-            supply.extend(arena.free.drain(keep..));
+        supply.reserve(BATCH + 64);
+        arena.free.drain_while(|at, word| {
+            supply.extend(bits(word).map(|bit| RecordId::new(ty, (at * 64 + bit) as u32)));
+            supply.len() < BATCH
+        });
+        if !supply.is_empty() {
+            supply.reverse();
             return Ok(());
         }
         let (start, end) = (arena.used.max(PERMANENT), arena.used + BATCH as u32);
@@ -173,7 +212,7 @@ impl Records {
         }
         self.ensure_chunk(arena, RecordId::new(ty, start))?;
         arena.used = end;
-        supply.reserve(BATCH);
+        arena.free.reserve(end.next_multiple_of(CHUNK as u32));
         supply.extend((start..end).rev().map(|index| RecordId::new(ty, index)));
         Ok(())
     }
@@ -200,10 +239,9 @@ impl Records {
     }
 
     /// Makes records of one type, whose counts have reached zero, available again.
-    pub(crate) fn free(&self, ty: Type, ids: &[RecordId]) {
+    pub(crate) fn free(&self, ty: Type, ids: impl Iterator<Item = RecordId>) {
         let free = &mut lock(&self.arenas)[ty as usize].free;
-        reserve_with_slack(free, ids.len());
-        free.extend_from_slice(ids);
+        free.insert_all(ids.map(RecordId::index));
     }
 
     #[inline]
@@ -216,44 +254,64 @@ impl Records {
         self.directory().bytes(id, self.size(id.ty()))
     }
 
-    #[inline]
-    fn head(&self, id: RecordId) -> &Head {
-        let head = self.chunks[id.chunk()].load(Relaxed);
-        debug_assert!(!head.is_null(), "{id:?} was never issued");
-        // SAFETY: an ID leaves `refill` only after its chunk exists, and every type is opened
-        // before its permanent IDs are used.
-        unsafe { &*head }
-    }
-
     /// Completes a record that was just taken, with one reference.
     #[inline]
     pub(crate) fn label(&self, id: RecordId, key: u64, (object, layout): (u64, u8)) {
-        let head = self.head(id);
-        head.counts[id.lane()].store(u32::from(layout) << COUNT_BITS | 1, Relaxed);
-        head.names[id.lane()][0].store(key, Relaxed);
-        head.names[id.lane()][1].store(object, Relaxed);
+        let label = self.directory().label(id);
+        label
+            .count
+            .store(u32::from(layout) << COUNT_BITS | 1, Relaxed);
+        label.key.set(key);
+        label.object.set(object);
     }
 
     #[inline]
     pub(crate) fn key(&self, id: RecordId) -> u64 {
-        self.head(id).names[id.lane()][0].load(Relaxed)
+        self.directory().label(id).key.get()
     }
 
     /// The image view or sampler, and the index of the image's layout.
     #[inline]
     pub(crate) fn object(&self, id: RecordId) -> (u64, u8) {
-        let head = self.head(id);
-        let layout = head.counts[id.lane()].load(Relaxed) >> COUNT_BITS;
-        (head.names[id.lane()][1].load(Relaxed), layout as u8)
+        let label = self.directory().label(id);
+        (
+            label.object.get(),
+            (label.count.load(Relaxed) >> COUNT_BITS) as u8,
+        )
     }
 
-    /// Adds `change` to a counted record's references, and says whether none is left.
+    /// Counts and forgets a ledger's gains.
+    pub(crate) fn count_gains(&self, ledger: &mut Ledger) {
+        self.drain_counts(&mut ledger.lists.0, 1, |_, _| {});
+    }
+
+    /// Counts and forgets a ledger's losses. Every ledger's gains have been counted.
+    pub(crate) fn count_losses(&self, ledger: &mut Ledger, unreferenced: &mut Vec<Unreferenced>) {
+        self.drain_counts(&mut ledger.lists.1, -1, |record, label| {
+            unreferenced.push(Unreferenced {
+                record,
+                key: label.key.get(),
+            })
+        });
+    }
+
     #[inline]
-    pub(super) fn count(&self, id: RecordId, change: i32) -> bool {
-        let word = &self.head(id).counts[id.lane()];
-        let new = word.load(Relaxed).wrapping_add_signed(change);
-        word.store(new, Relaxed);
-        new & ((1 << COUNT_BITS) - 1) == 0
+    fn drain_counts(
+        &self,
+        ids: &mut Vec<RecordId>,
+        change: i32,
+        mut at_zero: impl FnMut(RecordId, &Label),
+    ) {
+        let directory = self.directory();
+        for &id in ids.iter().filter(|id| id.is_counted()) {
+            let label = directory.label(id);
+            let count = label.count.load(Relaxed).wrapping_add_signed(change);
+            label.count.store(count, Relaxed);
+            if count & ((1 << COUNT_BITS) - 1) == 0 {
+                at_zero(id, label);
+            }
+        }
+        ids.clear();
     }
 
     /// The host memory in use.
@@ -261,8 +319,7 @@ impl Records {
         let arenas = lock(&self.arenas);
         let bytes = |ty: Type| {
             let arena = &arenas[ty as usize];
-            (arena.used as usize).div_ceil(CHUNK) * self.layout(ty).size()
-                + 4 * arena.free.capacity()
+            (arena.used as usize).div_ceil(CHUNK) * self.layout(ty).size() + arena.used as usize / 8
         };
         Type::all().map(bytes).sum::<usize>() as u64
     }

@@ -9,7 +9,7 @@
 
 use std::ptr;
 
-use super::{RecordId, reserve_with_slack};
+use super::RecordId;
 use crate::{
     HandleKind, RawHandle,
     plan::array_len,
@@ -31,6 +31,14 @@ const fn split(word: u64) -> (RawHandle, RecordId) {
 /// What a slot that is not live holds in place of a handle.
 const fn dead(index: u32) -> u32 {
     index ^ 1
+}
+
+/// Makes room in a free list. Threads take from it in batches, so even under a steady load its length
+/// wanders by what they hold. The slack keeps a late peak from allocating.
+fn reserve_with_slack<T>(list: &mut Vec<T>, additional: usize) {
+    if list.capacity() - list.len() < additional {
+        list.reserve(additional + 4096);
+    }
 }
 
 struct Supply {
