@@ -82,11 +82,7 @@ impl Builder<'_> {
                 .breaking("VUID-vkCmdPushDescriptorSetKHR-pipelineBindPoint-00363"));
         }
         // SAFETY: the layout is this Bindery's.
-        let held = unsafe { Held::new(layout) };
-        (bindings.current, bindings.current_shape) = (
-            Some(held),
-            (layout.point as usize, layout.sets.len() as u32),
-        );
+        let held = unsafe { bindings.select(layout) };
         if !std::mem::replace(&mut bindings.storage_bound, true) {
             // SAFETY: a queue was given, so the stream is open on a recording command buffer.
             unsafe { self.bindery.driver.placer().bind_storage(stream) };
@@ -102,8 +98,7 @@ impl Builder<'_> {
             .zip(layout.sets.iter().zip(&mut point.sets))
             .skip(kept)
         {
-            // SAFETY: the pipeline layout is this Bindery's, so its sets are.
-            unsafe { bound.prepare(&set.0) };
+            bound.prepare(&set.0);
             if set.0.role == Role::Table {
                 // SAFETY: as above, and the table lies in the stream's home.
                 unsafe {

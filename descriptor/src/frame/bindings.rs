@@ -83,13 +83,8 @@ pub(super) struct Bound {
 
 impl Bound {
     /// Gets ready for sets of `layout`, with none bound.
-    ///
-    /// # Safety
-    /// The layout is one of the builder's own Bindery.
-    pub(super) unsafe fn prepare(&mut self, layout: &SetData) {
+    pub(super) fn prepare(&mut self, layout: &SetData) {
         self.content = Content::Nothing;
-        // SAFETY: the same contract.
-        unsafe { self.notes.prepare(layout) };
         if layout.is_staged() {
             self.front.fit(layout);
             self.back.fit(layout);
@@ -117,8 +112,9 @@ pub(super) struct Point {
 #[derive(Default)]
 pub(super) struct Bindings {
     pub(super) current: Option<Held<PipelineData>>,
-    /// Its bind point and its number of sets, one load nearer.
-    pub(super) current_shape: (usize, u32),
+    /// Its bind point and its number of sets. Only those sets' notes are open.
+    point: usize,
+    open_sets: usize,
     /// Empty when no command buffer is attached.
     pub(super) queue: vk::QueueFlags,
     pub(super) storage_bound: bool,
@@ -128,9 +124,29 @@ pub(super) struct Bindings {
 impl Bindings {
     pub(super) fn reset(&mut self, queue: vk::QueueFlags) {
         (self.current, self.queue, self.storage_bound) = (None, queue, false);
+        self.close_notes();
         for point in &mut self.points {
             point.layout = None;
         }
+    }
+
+    /// # Safety
+    /// The layout is one of the builder's own Bindery.
+    pub(super) unsafe fn select(&mut self, layout: &PipelineData) -> Held<PipelineData> {
+        self.close_notes();
+        (self.point, self.open_sets) = (layout.point as usize, layout.sets.len());
+        // SAFETY: by the caller's promise.
+        unsafe {
+            for (set, bound) in layout.sets.iter().zip(&mut self.points[self.point].sets) {
+                bound.notes.open(layout, &set.0);
+            }
+            *self.current.insert(Held::new(layout))
+        }
+    }
+
+    fn close_notes(&mut self) {
+        let open = &mut self.points[self.point].sets[..mem::take(&mut self.open_sets)];
+        open.iter_mut().for_each(|bound| bound.notes.close());
     }
 
     #[inline]
@@ -140,15 +156,13 @@ impl Bindings {
         })
     }
 
-    /// The layout in use and one of its set numbers.
+    /// A set number of the bind point in use.
     #[inline]
-    pub(super) fn current_set(&mut self, number: u32) -> Option<(Held<PipelineData>, &mut Bound)> {
-        let (point, sets) = self.current_shape;
-        let pipeline = self.current.filter(|_| number < sets)?;
-        Some((
-            pipeline,
-            self.points.get_mut(point)?.sets.get_mut(number as usize)?,
-        ))
+    pub(super) fn current_set(&mut self, number: u32) -> Option<&mut Bound> {
+        self.points
+            .get_mut(self.point)?
+            .sets
+            .get_mut(number as usize)
     }
 
     #[inline]

@@ -33,6 +33,8 @@ pub(crate) struct Work {
     pub(super) stream: Stream,
     pub(super) batch: Batch,
     pub(super) stats: Stats,
+    /// Pushes that repeated the bound set. `stats` has only the others.
+    pub(super) repeats: u64,
     pub(super) key: u64,
     pub(super) serial: u64,
     records: RecordCache,
@@ -43,6 +45,7 @@ impl Work {
         let mut stats = self.stats;
         stats.update_calls += self.stream.update_calls;
         stats.bind_calls += stats.pushes;
+        stats.pushes += self.repeats;
         stats
     }
 }
@@ -51,7 +54,7 @@ impl<'f> Builder<'f> {
     pub(super) fn new(frame: &'f Frame<'_>, key: u64, mut work: Box<Work>) -> Self {
         (work.key, work.serial, work.stats) = (key, frame.serial, Stats::default());
         work.stream.slot = frame.bindery.slot_of(frame.number);
-        (work.stream.home, work.stream.update_calls) = (0, 0);
+        (work.stream.home, work.stream.update_calls, work.repeats) = (0, 0, 0);
         Self {
             bindery: frame.bindery,
             work: ManuallyDrop::new(work),

@@ -3,11 +3,12 @@
 //! That is mapped memory, which can't be read back, and yet a later push may change part of the set,
 //! or a roll-over move it. Keeping a second copy of the bytes would double the stores. So each element
 //! leaves only a note of what it was made from, and the set is staged from those if the need arises.
+//! The notes also show when a push repeats the bound set, which then stays.
 //!
 //! Everything here is inlined into the caller's loop and unrolled, so that what kind of descriptor
 //! stands at each position is decided at compile time.
 
-use std::ptr;
+use std::{hint::cold_path, mem::MaybeUninit, ptr};
 
 use ash::vk;
 
@@ -17,11 +18,11 @@ use super::{
     bindings::{Content, Held},
 };
 use crate::{
-    Bindery, Buffer, BufferRange, Descriptor, HandleKind, RawHandle, Result,
-    backend::{Format, Placer, Spot, copy},
-    layout::{SetData, Step},
+    Bindery, Buffer, BufferRange, Descriptor, HandleKind, Result,
+    backend::{Format, MAX_DIRECT, Placer, Spot, copy},
+    layout::{PipelineData, SetData, Step},
     resource::Source,
-    store::{Cell, Directory, RecordId},
+    store::{Cell, Directory, RecordId, SlotView, Word},
     ty::Type,
 };
 
@@ -39,162 +40,230 @@ struct Note {
 /// No record ID has this bit.
 const RANGE: u64 = 1 << 63;
 
-/// One set number's steps, and the notes of its bound set and of the next.
-#[derive(Default)]
-pub(super) struct Notes {
-    layout: Option<Held<SetData>>,
-    /// The layout's, one load nearer.
-    steps: Option<Held<[Step]>>,
-    /// One half for the bound set and one for the next, each with a note for every step.
-    notes: Vec<Note>,
-    /// Where the half for the next set starts.
-    next: usize,
-}
-
-impl Notes {
-    /// # Safety
-    /// The layout is one of the builder's own Bindery.
-    pub(super) unsafe fn prepare(&mut self, layout: &SetData) {
-        // SAFETY: by the caller's promise.
-        unsafe {
-            self.layout = Some(Held::new(layout));
-            self.steps = (!layout.steps.is_empty()).then(|| Held::new(&*layout.steps));
+impl Note {
+    #[inline(always)]
+    fn of(what: u64) -> Self {
+        Self {
+            what,
+            ..Self::default()
         }
-        self.notes.resize(
-            self.notes.len().max(2 * layout.steps.len()),
-            Note::default(),
-        );
-        self.next = 0;
+    }
+
+    #[inline(always)]
+    fn cell(self) -> Cell {
+        Cell::from_bits(self.what.rotate_left(32))
     }
 }
 
-/// One set that is being written.
+/// What the fast path needs of one set number in the layout in use, as few loads away as can be.
+#[derive(Clone, Copy)]
+struct Route {
+    pipeline: Held<PipelineData>,
+    layout: Held<SetData>,
+    steps: Held<[Step]>,
+}
+
+/// One set number's route, and the notes of its bound set.
+#[derive(Default)]
+pub(super) struct Notes {
+    route: Option<Route>,
+    /// At least one for each step.
+    notes: Vec<Note>,
+}
+
+impl Notes {
+    /// Takes this set number of the layout that comes into use.
+    ///
+    /// # Safety
+    /// The layouts are the builder's own Bindery's.
+    pub(super) unsafe fn open(&mut self, pipeline: &PipelineData, layout: &SetData) {
+        // SAFETY: by the caller's promise.
+        self.route = (!layout.steps.is_empty()).then(|| unsafe {
+            Route {
+                pipeline: Held::new(pipeline),
+                layout: Held::new(layout),
+                steps: Held::new(&*layout.steps),
+            }
+        });
+        if self.notes.len() < layout.steps.len() {
+            self.notes.resize(layout.steps.len(), Note::default());
+        }
+    }
+
+    pub(super) fn close(&mut self) {
+        self.route = None;
+    }
+}
+
+#[inline(always)]
+fn range_of<'a>(descriptor: &Descriptor<'a>) -> Option<(Type, BufferRange<'a>)> {
+    match *descriptor {
+        Descriptor::UniformBuffer(range) => Some((Type::Uniform, range)),
+        Descriptor::StorageBuffer(range) => Some((Type::Storage, range)),
+        _ => None,
+    }
+}
+
+/// One set that is being pushed. Its methods take steps of `layout`, which is `bindery`'s.
 struct Direct<'a, F> {
     bindery: &'a Bindery,
     format: &'a F,
-    records: Directory<'a>,
+    records: Directory<'a>, images: SlotView,
     layout: &'a SetData,
-    set: Spot,
 }
 
 impl<F: Format> Direct<'_, F> {
-    /// Returns `false` for anything but a valid handle, buffer range or pair of handles.
+    /// `None` for anything but a valid handle, buffer range or pair of handles.
+    #[inline(always)]
+    fn resolve(&self, step: &Step, descriptor: &Descriptor<'_>) -> Option<Note> {
+        let bindery = self.bindery;
+        match *descriptor {
+            Descriptor::Handle(handle) => {
+    // Branching on the step, and not loading through it, lets the slot's load start early.
+    let slots = if step.ty == Type::SampledImage { self.images } else { cold_path(); step.slots };
+    // SAFETY: the slots are this Bindery's.
+    Some(Note::of(unsafe { slots.get(handle) }?.0))
+}
+            Descriptor::CombinedHandles(image, sampler) if step.ty == Type::Combined => {
+                let main = bindery.array(HandleKind::SampledImage).get(image.into())?;
+                let binding = &self.layout.bindings[usize::from(step.binding)];
+                let sampler = match binding.immutable.get(usize::from(step.element)) {
+                    Some(immutable) if immutable.description.is_immutable_only() => return None,
+                    Some(immutable) => immutable.record,
+                    None => bindery.array(HandleKind::Sampler).get(sampler.into())?,
+                };
+                Some(Note::of(Cell { main, sampler }.to_bits().rotate_left(32)))
+            }
+            _ => {
+                let (ty, range) = range_of(descriptor)?;
+                let start = if self.format.takes_addresses() {
+                    range.address()
+                } else {
+                    range.offset
+                };
+                let note = Note {
+                    what: RANGE | range.size,
+                    start,
+                    buffer: range.buffer.raw,
+                };
+                (step.ty == ty && bindery.buffer_rules(ty).allow(range)).then_some(note)
+            }
+        }
+    }
+
+    /// Whether the notes agree in all that matters for this kind of descriptor.
+    #[inline(always)]
+    fn repeats(&self, descriptor: &Descriptor<'_>, new: &Note, old: &Note) -> bool {
+        let same_range = || {
+            new.start == old.start && (self.format.takes_addresses() || new.buffer == old.buffer)
+        };
+        (range_of(descriptor).is_none() || same_range()) && new.what == old.what
+    }
+
+    /// Stores only what matters for this kind of descriptor.
+    #[inline(always)]
+    fn keep(&self, descriptor: &Descriptor<'_>, new: &Note, old: &mut Note) {
+        old.what = new.what;
+        if range_of(descriptor).is_some() {
+            old.start = new.start;
+            if !self.format.takes_addresses() {
+                old.buffer = new.buffer;
+            }
+        }
+    }
+
+    /// Writes a descriptor that comes from the heap, and passes over any other.
     ///
     /// # Safety
-    /// `step` is one of the layout's, and `self.set` has room for a set of it.
+    /// `note` is what the descriptor resolved to, and `set` has room for a set of the layout.
     #[inline(always)]
-    unsafe fn write(&self, step: &Step, descriptor: &Descriptor<'_>, note: &mut Note) -> bool {
-        let Self {
-            bindery,
-            format,
-            records,
-            set,
-            ..
-        } = *self;
-        let (ty, range) = match *descriptor {
-            Descriptor::Handle(handle) => {
-                // SAFETY: the layout is this Bindery's, and so are the slots.
-                let Some(word) = (unsafe { step.slots.get(handle) }) else {
-                    return false;
-                };
-                note.what = word.0;
-                // SAFETY: the slots hold records of the step's type, and the open frame keeps this one.
-                unsafe {
-                    if step.usual {
-                        let size = format.usual_size();
-                        ptr::copy_nonoverlapping(
-                            records.bytes(word.record(), size),
-                            set.main.add(step.offset as usize),
-                            size,
-                        );
-                    } else {
-                        let (size, part) = (
-                            step.size as usize,
-                            if step.ty == Type::Sampler {
-                                set.sampler
-                            } else {
-                                set.main
-                            },
-                        );
-                        copy(
-                            records.bytes(word.record(), size),
-                            part.add(step.offset as usize),
-                            size,
-                        );
-                    }
-                }
-                return true;
-            }
-            Descriptor::CombinedHandles(image, sampler) if step.ty == Type::Combined => {
-                let image = bindery.array(HandleKind::SampledImage).get(image.into());
-                // SAFETY: the same contract.
-                return image.is_some_and(|image| unsafe {
-                    self.combine(step, image, sampler.into(), note)
-                });
-            }
-            Descriptor::UniformBuffer(range) => (Type::Uniform, range),
-            Descriptor::StorageBuffer(range) => (Type::Storage, range),
-            _ => return false,
-        };
-        if step.ty != ty || !bindery.buffer_rules(ty).allow(range) {
-            return false;
-        }
-        note.what = RANGE | range.size;
-        if format.takes_addresses() {
-            note.start = range.address();
-        } else {
-            (note.start, note.buffer) = (range.offset, range.buffer.raw);
-        }
-        // SAFETY: the element has this type, for which the range has just been checked.
+    unsafe fn write_records(
+        &self,
+        step: &Step,
+        descriptor: &Descriptor<'_>,
+        note: &Note,
+        set: Spot,
+    ) {
+        let (record, offset) = (Word(note.what).record(), step.offset as usize);
+        // SAFETY: the records suit the step, and the open frame keeps them.
         unsafe {
-            format.encode(
+            match descriptor {
+                Descriptor::Handle(_) if step.usual => {
+                    let size = self.format.usual_size();
+                    ptr::copy_nonoverlapping(
+                        self.records.bytes(record, size),
+                        set.main.add(offset),
+                        size,
+                    );
+                }
+                Descriptor::Handle(_) => { cold_path(); let part = if step.ty == Type::Sampler {
+                        set.sampler
+                    } else {
+                        set.main
+                    };
+                    let size = step.size as usize;
+                    copy(self.records.bytes(record, size), part.add(offset), size);
+                }
+                Descriptor::CombinedHandles(..) => {
+                    let binding = &self.layout.bindings[usize::from(step.binding)];
+                    let [image, sampler] =
+                        note.cell().records().map(|half| self.bindery.half(half));
+                    self.format.combine(
+                        binding,
+                        image,
+                        sampler,
+                        set.element(&binding.place, step.element.into()),
+                    );
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Writes a buffer range, and passes over any other descriptor.
+    ///
+    /// # Safety
+    /// The descriptor has been resolved, and `set` has room for a set of the layout.
+    #[inline(always)]
+    unsafe fn write_range(
+        &self,
+        step: &Step,
+        descriptor: &Descriptor<'_>,
+        set: Spot,
+    ) -> Option<()> {
+        let Some((ty, range)) = range_of(descriptor) else {
+            return Some(());
+        };
+        // SAFETY: the element has this type, for which the range has been checked.
+        unsafe {
+            self.format.encode(
                 ty,
                 Source::Buffer(range),
                 set.main.add(step.offset as usize),
             )
         }
-        .is_ok()
-    }
-
-    /// # Safety
-    /// As for [`write`](Self::write), and the step is of a combined binding.
-    #[inline]
-    unsafe fn combine(
-        &self,
-        step: &Step,
-        image: RecordId,
-        sampler: RawHandle,
-        note: &mut Note,
-    ) -> bool {
-        let (bindery, binding) = (
-            self.bindery,
-            &self.layout.bindings[usize::from(step.binding)],
-        );
-        let sampler = match binding.immutable.get(usize::from(step.element)) {
-            Some(immutable) => {
-                (!immutable.description.is_immutable_only()).then_some(immutable.record)
-            }
-            None => bindery.array(HandleKind::Sampler).get(sampler),
-        };
-        let Some(sampler) = sampler else { return false };
-        note.what = Cell {
-            main: image,
-            sampler,
-        }
-        .to_bits()
-        .rotate_left(32);
-        let to = self.set.element(&binding.place, step.element.into());
-        // SAFETY: the open frame keeps both records, which fit the binding.
-        unsafe {
-            self.format
-                .combine(binding, bindery.half(image), bindery.half(sampler), to)
-        };
-        true
+        .ok()
     }
 }
 
+/// `for $at in 0..$count`, with the first eight rounds written out.
+macro_rules! unrolled {
+    ($at:ident in $count:ident => $body:expr) => {
+        unrolled!(@first 0 1 2 3 4 5 6 7, $at in $count => $body);
+        for $at in 8..$count {
+            $body;
+        }
+    };
+    (@first $($first:literal)*, $at:ident in $count:ident => $body:expr) => {
+        $(if $first < $count {
+            let $at: usize = $first;
+            $body;
+        })*
+    };
+}
+
 impl Builder<'_> {
-    /// Returns `false`, having changed nothing, unless every descriptor is a common case and there is room.
+    /// Returns `None`, having changed nothing, unless every descriptor is a common case and there is room.
     #[inline(always)]
     pub(super) fn push_directly(
         &mut self,
@@ -202,75 +271,75 @@ impl Builder<'_> {
         format: &impl Format,
         number: u32,
         descriptors: &[Descriptor<'_>],
-    ) -> bool {
+    ) -> Option<()> {
         let Work {
             bindings,
             stream,
             batch,
             stats,
+            repeats,
             ..
         } = &mut **self.work;
-        let Some((pipeline, bound)) = bindings.current_set(number) else {
-            return false;
-        };
-        let Notes {
-            layout: Some(layout),
-            steps: Some(steps),
-            ref mut notes,
-            ref mut next,
-        } = bound.notes
-        else {
-            return false;
-        };
-        let count = descriptors.len();
+        let bound = bindings.current_set(number)?;
+        let Route {
+            pipeline,
+            layout,
+            steps,
+        } = bound.notes.route?;
+        let (bindery, count) = (self.bindery, descriptors.len());
         if steps.len() != count || !batch.is_empty() {
-            return false;
+            return None;
         }
-        let Some(set) = placer.next_set(stream, &pipeline, number, &layout) else {
-            return false;
-        };
-        let bindery = self.bindery;
         let direct = Direct {
             bindery,
             format,
-            records: bindery.records.directory(),
+            records: bindery.records.directory(), images: bindery.array(HandleKind::SampledImage).view(),
             layout: &layout,
-            set,
         };
-        // SAFETY: each half has a note for every step.
-        let notes = unsafe { notes.get_unchecked_mut(*next..*next + count) };
 
-        macro_rules! write_each {
-            ($($at:expr),*) => {$(
-                // SAFETY: the step is the layout's, and the backend has given room for the set.
-                if $at < count && !unsafe { direct.write(&steps[$at], &descriptors[$at], &mut notes[$at]) } {
-                    return false;
-                }
-            )*};
-        }
-        write_each!(0, 1, 2, 3, 4, 5, 6, 7);
-        for at in 8..count {
-            write_each!(at);
+        let mut new = [MaybeUninit::uninit(); MAX_DIRECT as usize];
+        unrolled!(at in count => new.get_mut(at)?.write(direct.resolve(&steps[at], &descriptors[at])?));
+        // SAFETY: the first `count` have just been written, and there is an old note for each step.
+        let (new, old) = unsafe {
+            (
+                new[..count].assume_init_ref(),
+                bound.notes.notes.get_unchecked_mut(..count),
+            )
+        };
+
+        'changed: {
+            unrolled!(at in count => if !direct.repeats(&descriptors[at], &new[at], &old[at]) { break 'changed });
+            if matches!(bound.content, Content::Noted) {
+                *repeats += 1;
+                return Some(());
+            }
         }
 
-        *next ^= count;
+        let set = placer.next_set(stream, &pipeline, number, &layout)?;
+        // SAFETY: the descriptors have been resolved, and the backend has given room for the set. Records
+        // come first, so that their cache misses overlap the calls into the driver.
+        unsafe {
+            unrolled!(at in count => direct.write_records(&steps[at], &descriptors[at], &new[at], set));
+            unrolled!(at in count => direct.write_range(&steps[at], &descriptors[at], set)?);
+        }
+        unrolled!(at in count => direct.keep(&descriptors[at], &new[at], &mut old[at]));
         bound.content = Content::Noted;
         stats.pushes += 1;
         // SAFETY: a layout is in use, so the stream is open and recording, and every element of the set
         // that `next_set` gave has been written.
         unsafe { placer.commit_next(stream, &pipeline, number, &layout) };
-        true
+        Some(())
     }
 }
 
 impl Assembly<'_> {
     /// Stages the set that `notes` were left by.
     pub(super) fn recall(&mut self, notes: &Notes) -> Result<()> {
-        let notes = &notes.notes[notes.next ^ self.layout.steps.len()..];
+        let notes = &notes.notes;
         self.staging.complete = true;
         for ((binding, element), note) in self.layout.elements(self.layout.cells).zip(notes) {
             if note.what & RANGE == 0 {
-                let cell = Cell::from_bits(note.what.rotate_left(32));
+                let cell = note.cell();
                 self.put(
                     binding,
                     element,

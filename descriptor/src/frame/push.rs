@@ -45,14 +45,14 @@ impl Builder<'_> {
     /// bindings. The layout has no inline block.
     ///
     /// This is the fast way to give a draw its own set. It is fastest with an array of handles and buffer
-    /// ranges, in a builder that has no changes of its own waiting.
+    /// ranges, in a builder that has no changes of its own waiting. Pushing such a set again records nothing.
     #[inline(always)]
     pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let bindery = self.bindery;
         let pushed = dispatch!(&bindery.driver, |placer, format| {
             self.push_directly(placer, format, number, descriptors)
         });
-        if pushed {
+        if pushed.is_some() {
             return Ok(());
         }
         // Passing on a copy lets the caller's array stay in registers when the fast path is taken.

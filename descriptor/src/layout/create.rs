@@ -14,7 +14,7 @@ use crate::{
     gpu::Objects,
     resource::Source,
     rules,
-    store::{Cell, RecordCache, RecordId, SlotView},
+    store::{Cell, RecordCache, RecordId, Slots},
     sync::lock,
     ty::Type,
 };
@@ -97,7 +97,7 @@ impl Bindery {
     fn step(&self, data: &SetData, binding: &BindingData, element: u32) -> Step {
         let kind = HandleKind::of(binding.ty).filter(|_| !binding.is_fixed());
         Step {
-            slots: kind.map_or(SlotView::EMPTY, |kind| self.array(kind).view()),
+            slots: kind.map_or_else(Slots::empty_view, |kind| self.array(kind).view()),
             size: self.records.size(binding.ty) as u32,
             offset: binding.place.offsets(element)[usize::from(binding.ty == Type::Sampler)],
             ty: binding.ty,

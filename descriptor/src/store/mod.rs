@@ -19,5 +19,5 @@ pub(crate) use self::{
     records::{Directory, RecordCache, RecordId, Records},
     samplers::Samplers,
     shards::{AllShards, Shards},
-    slots::{Shortage, SlotView, Slots},
+    slots::{Shortage, SlotView, Slots, Word},
 };

@@ -7,7 +7,7 @@
 //! The array has its largest size from the start, so it never moves under a reader. It is allocated as
 //! zeroes, which cost no memory until they are written. A word of zero is a slot that was never used.
 
-use std::ptr;
+use std::sync::LazyLock;
 
 use super::RecordId;
 use crate::{
@@ -80,16 +80,18 @@ impl Word {
 }
 
 #[inline]
-fn look_up(words: &[AtomicU64], mask: u32, handle: RawHandle) -> Option<Word> {
-    let word = words.get((handle.0 & mask) as usize)?.load(Acquire);
+fn look_up(slot: &AtomicU64, handle: RawHandle) -> Option<Word> {
+    let word = slot.load(Acquire);
     (split(word).0 == handle).then_some(Word(word))
 }
 
-/// What it takes to look handles up in one array, for a layout's copy plan to hold.
+/// What it takes to look handles up in one array. A layout's copy plan holds these.
 #[derive(Clone, Copy)]
 pub(crate) struct SlotView {
-    words: *const [AtomicU64],
-    mask: u32,
+    words: *const AtomicU64,
+    /// One less than their number, which is a power of two and at least two. A handle whose index is past
+    /// the end wraps round to a slot that can't hold it.
+    wrap: u32,
 }
 
 // SAFETY: it is a shared reference to atomics.
@@ -98,18 +100,20 @@ unsafe impl Send for SlotView {}
 unsafe impl Sync for SlotView {}
 
 impl SlotView {
-    /// Finds no handle.
-    pub(crate) const EMPTY: Self = Self {
-        words: ptr::slice_from_raw_parts(ptr::dangling(), 0),
-        mask: 0,
-    };
+    /// # Safety
+    /// The [`Slots`] that it was taken from outlive the result.
+    #[inline]
+    unsafe fn slot<'a>(self, index: u32) -> &'a AtomicU64 {
+        // SAFETY: by the caller's promise, and the index is within the array.
+        unsafe { &*self.words.add((index & self.wrap) as usize) }
+    }
 
     /// # Safety
     /// The [`Slots`] that it was taken from are alive.
     #[inline]
-    pub(crate) unsafe fn get(&self, handle: RawHandle) -> Option<Word> {
-        // SAFETY: by the caller's promise.
-        look_up(unsafe { &*self.words }, self.mask, handle)
+    pub(crate) unsafe fn get(self, handle: RawHandle) -> Option<Word> {
+        // SAFETY: the same contract.
+        look_up(unsafe { self.slot(handle.0) }, handle)
     }
 }
 
@@ -129,12 +133,9 @@ impl Slots {
         max_capacity: u32,
         placeholder: RecordId,
     ) -> Self {
-        let words = zeroed_words(array_len(max_capacity) as usize);
+        let words = zeroed_words(array_len(max_capacity).max(2).next_power_of_two() as usize);
         // The null handle is zero too, and has this index.
-        words
-            .iter()
-            .take(1)
-            .for_each(|first| first.store(word(dead(0), placeholder), Relaxed));
+        words[0].store(word(dead(0), placeholder), Relaxed);
         Self {
             words,
             mask: kind.index_mask(),
@@ -151,9 +152,18 @@ impl Slots {
         }
     }
 
+    /// Takes an index, or a whole handle.
     #[inline]
-    fn slot(&self, index: u32) -> Option<&AtomicU64> {
-        self.words.get(index as usize)
+    fn slot(&self, index: u32) -> &AtomicU64 {
+        // SAFETY: the result borrows `self`.
+        unsafe { self.view().slot(index) }
+    }
+
+    /// A view that finds no handle.
+    pub(crate) fn empty_view() -> SlotView {
+        static NONE: LazyLock<Slots> =
+            LazyLock::new(|| Slots::new(HandleKind::Sampler, 0, 0, RecordId::NONE));
+        NONE.view()
     }
 
     #[inline]
@@ -164,20 +174,21 @@ impl Slots {
     /// The record of a live handle.
     #[inline]
     pub(crate) fn get(&self, handle: RawHandle) -> Option<RecordId> {
-        look_up(&self.words, self.mask, handle).map(Word::record)
+        look_up(self.slot(handle.0), handle).map(Word::record)
     }
 
+    #[inline]
     pub(crate) fn view(&self) -> SlotView {
         SlotView {
-            words: &raw const *self.words,
-            mask: self.mask,
+            words: self.words.as_ptr(),
+            wrap: self.words.len() as u32 - 1,
         }
     }
 
     /// What a slot holds, live or not. A removed slot keeps its record until the timeline settles.
     #[inline]
     pub(crate) fn at(&self, index: u32) -> (RawHandle, RecordId) {
-        match self.slot(index).map_or(0, |slot| slot.load(Acquire)) {
+        match self.slot(index).load(Acquire) {
             0 => (RawHandle(dead(index)), self.placeholder),
             word => split(word),
         }
@@ -195,9 +206,7 @@ impl Slots {
     /// Makes a handle from [`refill`](Self::refill) live.
     #[inline]
     pub(crate) fn publish(&self, handle: RawHandle, record: RecordId) {
-        if let Some(slot) = self.slot(self.index(handle)) {
-            slot.store(word(handle.0, record), Release);
-        }
+        self.slot(handle.0).store(word(handle.0, record), Release);
     }
 
     /// Gives a live handle a new record, and returns the old one.
@@ -220,7 +229,7 @@ impl Slots {
                 .map(|old| new(old.1))
         };
         let old = self
-            .slot(self.index(handle))?
+            .slot(handle.0)
             .fetch_update(AcqRel, Acquire, change)
             .ok()?;
         Some(split(old).1)
@@ -229,9 +238,7 @@ impl Slots {
     /// Swaps the record of a slot, live or not. The caller holds every shard.
     #[inline]
     pub(crate) fn exchange(&self, index: u32, record: RecordId) -> RecordId {
-        let Some(slot) = self.slot(index) else {
-            return record;
-        };
+        let slot = self.slot(index);
         let (handle, old) = split(slot.load(Relaxed));
         slot.store(word(handle.0, record), Release);
         old
