@@ -413,11 +413,11 @@ impl<E: Extension> Placer for Mapped<E> {
         _: &PipelineData,
         _: u32,
         set: &SetData,
-    ) -> Option<Spot> {
-        let [main, sampler] = stream
+    ) -> Option<(Spot, u64)> {
+        let (spot, offsets) = stream
             .ring
-            .peek(&set.plan.footprint, 1 + usize::from(E::SPLIT))?;
-        Some(Spot { main, sampler })
+            .next(&set.plan.footprint, 1 + usize::from(E::SPLIT))?;
+        Some((spot, page::pack(offsets)))
     }
 
     #[inline(always)]
@@ -426,13 +426,11 @@ impl<E: Extension> Placer for Mapped<E> {
         stream: &mut Stream,
         pipeline: &PipelineData,
         number: u32,
-        set: &SetData,
+        _: &SetData,
+        ticket: u64,
     ) {
-        let offsets = stream
-            .ring
-            .advance(&set.plan.footprint, 1 + usize::from(E::SPLIT));
-        // SAFETY: the offsets lie in the page that is bound.
-        unsafe { self.extension.bind(stream.cmd, pipeline, number, offsets) }
+        // SAFETY: the ticket is a location in the page that is bound.
+        unsafe { Placer::bind(self, stream, pipeline, number, ticket) }
     }
 
     unsafe fn commit(

@@ -217,6 +217,12 @@ pub(crate) trait Format {
         true
     }
 
+    /// Whether [`encode`](Self::encode) can fail.
+    #[inline(always)]
+    fn can_fail(&self) -> bool {
+        false
+    }
+
     /// Asks the driver for a descriptor. `ty` is not a sampler, dynamic, inline or mutable.
     ///
     /// # Safety
@@ -321,14 +327,15 @@ pub(crate) trait Placer {
     /// Binds a location of the stream's home.
     unsafe fn bind(&self, stream: &Stream, pipeline: &PipelineData, number: u32, location: u64);
 
-    /// Where to write a per-draw set that has steps, if the stream has room. Nothing is taken yet.
+    /// Takes room for a per-draw set that has steps, if the stream has some. Returns where to write it,
+    /// and a ticket for it. Room that is not committed goes unused.
     fn next_set(
         &self,
         stream: &mut Stream,
         pipeline: &PipelineData,
         number: u32,
         set: &SetData,
-    ) -> Option<Spot>;
+    ) -> Option<(Spot, u64)>;
 
     /// Binds the set that has just been written, whole, where [`next_set`](Self::next_set) said.
     unsafe fn commit_next(
@@ -337,6 +344,7 @@ pub(crate) trait Placer {
         pipeline: &PipelineData,
         number: u32,
         set: &SetData,
+        ticket: u64,
     );
 
     /// Places and binds a staged set, for which there is room.

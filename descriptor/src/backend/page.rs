@@ -220,25 +220,26 @@ impl Cursor {
         (footprint.bytes[0] == 0 || fits(0)) && (footprint.bytes[1] == 0 || fits(1))
     }
 
-    /// Where a set with no inline block goes next, if `zones` of it fit. The others must be empty.
+    /// Takes room for a set with no inline block, if it lies in the first `zones` zones and fits. Returns
+    /// where its two parts go, and their offsets.
     #[inline]
-    pub(super) fn peek(&self, footprint: &Footprint, zones: usize) -> Option<[*mut u8; 2]> {
-        let fits = |zone: usize| footprint.bytes[zone] <= self.end[zone] - self.at[zone];
-        (fits(0)
-            && if zones == 1 {
+    pub(super) fn next(&mut self, footprint: &Footprint, zones: usize) -> Option<(Spot, [u32; 2])> {
+        let ends = [0, 1].map(|zone| self.at[zone] + footprint.bytes[zone]);
+        let second_fits = || {
+            if zones == 1 {
                 footprint.bytes[1] == 0
             } else {
-                fits(1)
-            })
-        .then(|| [0, zones - 1].map(|zone| self.base[zone].wrapping_add(self.at[zone] as usize)))
-    }
-
-    /// Takes what [`peek`](Self::peek) gave. Returns the offsets.
-    #[inline]
-    pub(super) fn advance(&mut self, footprint: &Footprint, zones: usize) -> [u32; 2] {
+                ends[1] <= self.end[1]
+            }
+        };
+        if ends[0] > self.end[0] || !second_fits() {
+            return None;
+        }
         let offsets = [self.at[0], self.at[zones - 1]];
-        (0..zones).for_each(|zone| self.at[zone] += footprint.bytes[zone]);
-        offsets
+        let [main, sampler] =
+            [0, zones - 1].map(|zone| self.base[zone].wrapping_add(self.at[zone] as usize));
+        self.at[..zones].copy_from_slice(&ends[..zones]);
+        Some((Spot { main, sampler }, offsets))
     }
 
     /// Takes one zone's part of a set for which there is room. Returns its offset.

@@ -4,7 +4,7 @@
 //! rewritten, but never freed or reset, so a pool can't fragment or leak capacity. Memory goes back
 //! by destroying whole pools.
 
-use std::{ptr, sync::Arc};
+use std::{ops::Range, ptr, sync::Arc};
 
 use ash::vk::{self, Handle as _};
 use rustc_hash::FxHashMap;
@@ -20,8 +20,10 @@ use crate::{
     ty::Type,
 };
 
-/// A block has at most this many sets, and, unless it has only one, this many descriptors.
-const BLOCK_SETS: u32 = 64;
+/// The most sets in a block. Per-draw sets are written in order, which a longer run makes faster.
+const PER_DRAW_SETS: u32 = 256;
+const PERSISTENT_SETS: u32 = 64;
+/// The most descriptors in a block of more than one set.
 const BLOCK_DESCRIPTORS: u32 = 4096;
 /// Drivers do not say what a pool costs. This is the estimate for each descriptor.
 const DESCRIPTOR_BYTES: u64 = 64;
@@ -32,8 +34,8 @@ struct Block {
     bytes: u64,
 }
 
-fn sets_in_block(cells: u32) -> u32 {
-    (BLOCK_DESCRIPTORS / cells.max(1)).clamp(1, BLOCK_SETS)
+fn sets_in_block(cells: u32, most: u32) -> u32 {
+    (BLOCK_DESCRIPTORS / cells.max(1)).clamp(1, most)
 }
 
 fn estimate(cells: u32, sets: u32) -> u64 {
@@ -133,11 +135,12 @@ impl Block {
     }
 }
 
-/// The unused sets of a block that one thread holds for the open frame.
+/// The unused sets of a block that one thread holds for the open frame. Opening a stream empties its
+/// cursors, so none outlives its block.
 #[derive(Clone, Copy)]
 pub(super) struct Cursor {
     next: *const vk::DescriptorSet,
-    left: usize,
+    end: *const vk::DescriptorSet,
 }
 
 // SAFETY: the block is alive while the frame is open, and its sets are this cursor's alone.
@@ -146,22 +149,22 @@ unsafe impl Send for Cursor {}
 impl Cursor {
     pub(super) const EMPTY: Self = Self {
         next: ptr::null(),
-        left: 0,
+        end: ptr::null(),
     };
 
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        self.left == 0
+        self.next == self.end
     }
 
-    /// # Safety
-    /// The cursor is not empty, and its frame is open.
     #[inline]
-    pub(super) unsafe fn take(&mut self) -> vk::DescriptorSet {
-        // SAFETY: by the caller's promise.
-        let set = unsafe { *self.next };
-        (self.next, self.left) = (self.next.wrapping_add(1), self.left - 1);
-        set
+    pub(super) fn take(&mut self) -> Option<vk::DescriptorSet> {
+        (!self.is_empty()).then(|| {
+            // SAFETY: the cursor is not empty, and its block is alive.
+            let set = unsafe { *self.next };
+            self.next = self.next.wrapping_add(1);
+            set
+        })
     }
 }
 
@@ -260,7 +263,7 @@ impl Pools {
         let block = match self.classes[id].spare.pop() {
             Some(block) => block,
             None => {
-                let sets = sets_in_block(layout.cells);
+                let sets = sets_in_block(layout.cells, PER_DRAW_SETS);
                 let bytes = estimate(layout.cells, sets);
                 if self.transient_bytes + bytes > self.budget {
                     self.trim(|_| 0);
@@ -276,12 +279,9 @@ impl Pools {
         let class = &mut self.classes[id];
         class.lent += 1;
         class.peak.observe(class.lent);
-        let cursor = Cursor {
-            next: block.sets.as_ptr(),
-            left: block.sets.len(),
-        };
+        let Range { start: next, end } = block.sets.as_ptr_range();
         self.lent[slot].push((layout.id, block));
-        Ok(cursor)
+        Ok(Cursor { next, end })
     }
 
     pub(super) fn allocate(
@@ -306,7 +306,7 @@ impl Pools {
             let sets = if layout.variable().is_some() {
                 1
             } else {
-                sets_in_block(cells)
+                sets_in_block(cells, PERSISTENT_SETS)
             };
             let block = self.new_block(layout, cells, sets)?;
             self.last_shelf += 1;

@@ -109,16 +109,28 @@ pub(super) struct Point {
     pub(super) named: Vec<RecordId>,
 }
 
-#[derive(Default)]
 pub(super) struct Bindings {
     pub(super) current: Option<Held<PipelineData>>,
     /// Its bind point and its number of sets. Only those sets' notes are open.
-    point: usize,
+    point: BindPoint,
     open_sets: usize,
     /// Empty when no command buffer is attached.
     pub(super) queue: vk::QueueFlags,
     pub(super) storage_bound: bool,
     pub(super) points: [Point; BindPoint::COUNT],
+}
+
+impl Default for Bindings {
+    fn default() -> Self {
+        Self {
+            current: None,
+            point: BindPoint::Graphics,
+            open_sets: 0,
+            queue: vk::QueueFlags::empty(),
+            storage_bound: false,
+            points: Default::default(),
+        }
+    }
 }
 
 impl Bindings {
@@ -134,10 +146,14 @@ impl Bindings {
     /// The layout is one of the builder's own Bindery.
     pub(super) unsafe fn select(&mut self, layout: &PipelineData) -> Held<PipelineData> {
         self.close_notes();
-        (self.point, self.open_sets) = (layout.point as usize, layout.sets.len());
+        (self.point, self.open_sets) = (layout.point, layout.sets.len());
         // SAFETY: by the caller's promise.
         unsafe {
-            for (set, bound) in layout.sets.iter().zip(&mut self.points[self.point].sets) {
+            for (set, bound) in layout
+                .sets
+                .iter()
+                .zip(&mut self.points[self.point as usize].sets)
+            {
                 bound.notes.open(layout, &set.0);
             }
             *self.current.insert(Held::new(layout))
@@ -145,7 +161,7 @@ impl Bindings {
     }
 
     fn close_notes(&mut self) {
-        let open = &mut self.points[self.point].sets[..mem::take(&mut self.open_sets)];
+        let open = &mut self.points[self.point as usize].sets[..mem::take(&mut self.open_sets)];
         open.iter_mut().for_each(|bound| bound.notes.close());
     }
 
@@ -159,8 +175,7 @@ impl Bindings {
     /// A set number of the bind point in use.
     #[inline]
     pub(super) fn current_set(&mut self, number: u32) -> Option<&mut Bound> {
-        self.points
-            .get_mut(self.point)?
+        self.points[self.point as usize]
             .sets
             .get_mut(number as usize)
     }

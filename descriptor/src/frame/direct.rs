@@ -108,7 +108,8 @@ fn range_of<'a>(descriptor: &Descriptor<'a>) -> Option<(Type, BufferRange<'a>)> 
 struct Direct<'a, F> {
     bindery: &'a Bindery,
     format: &'a F,
-    records: Directory<'a>, images: SlotView,
+    records: Directory<'a>,
+    images: SlotView,
     layout: &'a SetData,
 }
 
@@ -119,11 +120,16 @@ impl<F: Format> Direct<'_, F> {
         let bindery = self.bindery;
         match *descriptor {
             Descriptor::Handle(handle) => {
-    // Branching on the step, and not loading through it, lets the slot's load start early.
-    let slots = if step.ty == Type::SampledImage { self.images } else { cold_path(); step.slots };
-    // SAFETY: the slots are this Bindery's.
-    Some(Note::of(unsafe { slots.get(handle) }?.0))
-}
+                // Branching on the step, and not loading through it, lets the slot's load start early.
+                let slots = if step.ty == Type::SampledImage {
+                    self.images
+                } else {
+                    cold_path();
+                    step.slots
+                };
+                // SAFETY: the slots are this Bindery's.
+                Some(Note::of(unsafe { slots.get(handle) }?.0))
+            }
             Descriptor::CombinedHandles(image, sampler) if step.ty == Type::Combined => {
                 let main = bindery.array(HandleKind::SampledImage).get(image.into())?;
                 let binding = &self.layout.bindings[usize::from(step.binding)];
@@ -196,7 +202,9 @@ impl<F: Format> Direct<'_, F> {
                         size,
                     );
                 }
-                Descriptor::Handle(_) => { cold_path(); let part = if step.ty == Type::Sampler {
+                Descriptor::Handle(_) => {
+                    cold_path();
+                    let part = if step.ty == Type::Sampler {
                         set.sampler
                     } else {
                         set.main
@@ -293,7 +301,8 @@ impl Builder<'_> {
         let direct = Direct {
             bindery,
             format,
-            records: bindery.records.directory(), images: bindery.array(HandleKind::SampledImage).view(),
+            records: bindery.records.directory(),
+            images: bindery.array(HandleKind::SampledImage).view(),
             layout: &layout,
         };
 
@@ -315,19 +324,25 @@ impl Builder<'_> {
             }
         }
 
-        let set = placer.next_set(stream, &pipeline, number, &layout)?;
+        let (set, ticket) = placer.next_set(stream, &pipeline, number, &layout)?;
+        // The notes can change once nothing can fail. The sooner they do, the less is saved across calls.
+        if !format.can_fail() {
+            unrolled!(at in count => direct.keep(&descriptors[at], &new[at], &mut old[at]));
+        }
         // SAFETY: the descriptors have been resolved, and the backend has given room for the set. Records
         // come first, so that their cache misses overlap the calls into the driver.
         unsafe {
             unrolled!(at in count => direct.write_records(&steps[at], &descriptors[at], &new[at], set));
             unrolled!(at in count => direct.write_range(&steps[at], &descriptors[at], set)?);
         }
-        unrolled!(at in count => direct.keep(&descriptors[at], &new[at], &mut old[at]));
+        if format.can_fail() {
+            unrolled!(at in count => direct.keep(&descriptors[at], &new[at], &mut old[at]));
+        }
         bound.content = Content::Noted;
         stats.pushes += 1;
         // SAFETY: a layout is in use, so the stream is open and recording, and every element of the set
         // that `next_set` gave has been written.
-        unsafe { placer.commit_next(stream, &pipeline, number, &layout) };
+        unsafe { placer.commit_next(stream, &pipeline, number, &layout, ticket) };
         Some(())
     }
 }

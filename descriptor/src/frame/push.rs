@@ -3,6 +3,8 @@
 //! Each is built in the back staging of its set number. Only when that has succeeded, and the backend
 //! has room, does anything that is bound change.
 
+use std::{hint::cold_path, mem::MaybeUninit};
+
 use super::{
     Builder, Work,
     assembly::Assembly,
@@ -40,6 +42,18 @@ fn per_draw_layout(pipeline: &PipelineData, number: u32) -> Result<&SetData> {
     }
 }
 
+/// Hands a slow path a copy of a short list. The caller's own array then never needs an address, and
+/// stays in registers when the fast path is taken.
+#[inline(always)]
+fn with_copy<T: Copy, R>(items: &[T], slow: impl FnOnce(&[T]) -> R) -> R {
+    cold_path();
+    let mut room = [MaybeUninit::uninit(); 8];
+    match room.get_mut(..items.len()) {
+        Some(copy) => slow(copy.write_copy_of_slice(items)),
+        None => slow(items),
+    }
+}
+
 impl Builder<'_> {
     /// Writes and binds a whole per-draw set: one descriptor for each element, in the order of the
     /// bindings. The layout has no inline block.
@@ -55,15 +69,9 @@ impl Builder<'_> {
         if pushed.is_some() {
             return Ok(());
         }
-        // Passing on a copy lets the caller's array stay in registers when the fast path is taken.
-        let mut copy = [Descriptor::Handle(RawHandle::default()); 8];
-        match copy.get_mut(..descriptors.len()) {
-            Some(copy) => {
-                copy.copy_from_slice(descriptors);
-                self.push_all_in_general(number, copy)
-            }
-            None => self.push_all_in_general(number, descriptors),
-        }
+        with_copy(descriptors, |descriptors| {
+            self.push_all_in_general(number, descriptors)
+        })
     }
 
     #[cold]
@@ -129,12 +137,12 @@ impl Builder<'_> {
     /// samplers, 3 storage buffers, 2 storage images, 2 uniform texel buffers and 1 storage texel
     /// buffer. A [null handle](crate::Handle::NULL) takes a position, and reads the placeholder. Positions
     /// that the draw does not name are [null](Descriptor::Null).
-    #[inline]
+    #[inline(always)]
     pub fn draw_handles(&mut self, handles: &[DrawHandle]) -> Result<()> {
         if self.bindery.choice.capabilities.indexing {
             Ok(())
         } else {
-            self.resolve_handles(handles)
+            with_copy(handles, |handles| self.resolve_handles(handles))
         }
     }
 

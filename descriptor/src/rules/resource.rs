@@ -145,9 +145,8 @@ impl BufferRules {
         buffer.usage.contains(self.usage)
             && offset & self.misaligned == 0
             && size.wrapping_sub(1) < self.max_size
-            && offset
-                .checked_add(size)
-                .is_some_and(|end| end <= buffer.size)
+            && size <= buffer.size
+            && offset <= buffer.size - size
     }
 
     /// Why [`allow`](Self::allow) said no.

@@ -183,6 +183,11 @@ impl Heap {
 }
 
 impl Format for Heap {
+    #[inline(always)]
+    fn can_fail(&self) -> bool {
+        true
+    }
+
     fn sizes(&self) -> [u32; TYPES] {
         self.sizes
     }

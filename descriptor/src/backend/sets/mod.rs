@@ -84,11 +84,11 @@ impl Sets {
         }
     }
 
-    /// Writes and binds a set through its template.
+    /// Writes a set through its template and binds it, or pushes it if `set` is null.
     ///
     /// # Safety
-    /// As for `commit`. `data` is a set of this layout in which every element is valid, and unless the set
-    /// is pushed, the layout has a template.
+    /// As for `commit`. `data` is a set of this layout in which every element is valid. `set` is from
+    /// [`take_set`](Self::take_set), and unless it is null, the layout has a template.
     #[inline(always)]
     unsafe fn commit_whole(
         &self,
@@ -96,13 +96,14 @@ impl Sets {
         pipeline: &PipelineData,
         number: u32,
         layout: &SetData,
-        data: *const u8,
+        (set, data): (vk::DescriptorSet, *const u8),
     ) {
         stream.update_calls += 1;
-        // SAFETY: by the caller's promise. There is room, so the cursor has a set, which is this thread's
-        // and not in use.
+        // SAFETY: by the caller's promise. The set is this thread's and not in use, and it is null only
+        // where the number is pushed.
         unsafe {
-            if let Some((push, template)) = self.pushes(pipeline, number) {
+            if set.is_null() {
+                let (push, template) = self.pushes(pipeline, number).unwrap_unchecked();
                 return (push.with_template)(
                     stream.cmd,
                     template,
@@ -111,10 +112,28 @@ impl Sets {
                     data.cast(),
                 );
             }
-            let set = stream.sets[layout.id as usize].take();
             (self.update_with_template)(self.device, set, layout.plan.template, data.cast());
             self.bind(stream, pipeline, number, set.as_raw());
         }
+    }
+
+    /// An unused set of the layout if the stream has one, or null if this set number is pushed.
+    #[inline(always)]
+    fn take_set(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PipelineData,
+        number: u32,
+        layout: &SetData,
+    ) -> Option<vk::DescriptorSet> {
+        if pipeline
+            .plan
+            .pushed
+            .is_some_and(|(pushed, _)| pushed == number)
+        {
+            return Some(vk::DescriptorSet::null());
+        }
+        stream.sets.get_mut(layout.id as usize)?.take()
     }
 
     #[inline]
@@ -258,13 +277,16 @@ impl Placer for Sets {
         pipeline: &PipelineData,
         number: u32,
         set: &SetData,
-    ) -> Option<Spot> {
+    ) -> Option<(Spot, u64)> {
+        let taken = self.take_set(stream, pipeline, number, set)?;
         let data = stream.template_data.0.as_mut_ptr().cast();
-        self.has_room(stream, pipeline, number, set)
-            .then_some(Spot {
+        Some((
+            Spot {
                 main: data,
                 sampler: data,
-            })
+            },
+            taken.as_raw(),
+        ))
     }
 
     #[inline(always)]
@@ -274,11 +296,15 @@ impl Placer for Sets {
         pipeline: &PipelineData,
         number: u32,
         set: &SetData,
+        ticket: u64,
     ) {
-        let data = (&raw const stream.template_data).cast();
+        let whole = (
+            vk::DescriptorSet::from_raw(ticket),
+            (&raw const stream.template_data).cast(),
+        );
         // SAFETY: the same contract. A set of only immutable samplers is never written directly, so this
         // one has a template.
-        unsafe { self.commit_whole(stream, pipeline, number, set, data) }
+        unsafe { self.commit_whole(stream, pipeline, number, set, whole) }
     }
 
     unsafe fn commit(
@@ -289,10 +315,19 @@ impl Placer for Sets {
         staged: Staged<'_>,
     ) {
         let push = self.pushes(pipeline, number);
+        let Some(set) = self.take_set(stream, pipeline, number, staged.layout) else {
+            unreachable!("room was made for the set")
+        };
         if staged.complete && (push.is_some() || !staged.layout.plan.template.is_null()) {
             // SAFETY: the same contract, and there is a template.
             return unsafe {
-                self.commit_whole(stream, pipeline, number, staged.layout, staged.bytes())
+                self.commit_whole(
+                    stream,
+                    pipeline,
+                    number,
+                    staged.layout,
+                    (set, staged.bytes()),
+                )
             };
         }
         let (cmd, layout) = (stream.cmd, pipeline.plan.raw);
@@ -313,10 +348,8 @@ impl Placer for Sets {
                 }
             });
         }
-        // SAFETY: there is room, so the cursor has a set, which is this thread's and not in use. Each
-        // write is of a valid element of it.
+        // SAFETY: the set is this thread's and not in use, and each write is of a valid element of it.
         unsafe {
-            let set = stream.sets[staged.layout.id as usize].take();
             stream.list.flush(set, |writes| {
                 self.gpu.device.update_descriptor_sets(writes, &[])
             });
