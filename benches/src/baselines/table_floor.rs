@@ -91,6 +91,35 @@ impl Tables {
     }
 }
 
+/// Copies a descriptor into a table. A whole cache line takes streaming stores, as it does in Bindery.
+///
+/// # Safety
+///
+/// As for [`std::ptr::copy_nonoverlapping`], and [`fence`] follows.
+#[inline(always)]
+unsafe fn store<const SIZE: usize>(from: *const u8, to: *mut u8, size: usize) {
+    // SAFETY: the caller's promise, and the streaming stores are aligned.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        if SIZE == 64 && to.addr().is_multiple_of(64) {
+            use std::arch::x86_64::{_mm_loadu_si128, _mm_stream_si128};
+            let lanes = [0, 16, 32, 48].map(|at| (at, _mm_loadu_si128(from.add(at).cast())));
+            return lanes
+                .into_iter()
+                .for_each(|(at, lane)| _mm_stream_si128(to.add(at).cast(), lane));
+        }
+        to.copy_from_nonoverlapping(from, size);
+    }
+}
+
+fn fence() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has the instruction.
+    unsafe {
+        std::arch::x86_64::_mm_sfence()
+    }
+}
+
 /// One `vkGetDescriptorEXT` into a journal, and a fixed-size copy from there into each table.
 pub struct WriteFloor {
     writes: Vec<(u32, vk::ImageView)>,
@@ -119,9 +148,7 @@ impl WriteFloor {
         // SAFETY: `time` checked that the slots are in the table and the writes fit the journal.
         unsafe {
             let place = |n: usize, slot: u32| {
-                table
-                    .add(slot as usize * size)
-                    .copy_from_nonoverlapping(journal.add(n * size), size);
+                store::<SIZE>(journal.add(n * size), table.add(slot as usize * size), size);
             };
             let place_all =
                 |writes: &[(u32, _)]| (0..).zip(writes).for_each(|(n, write)| place(n, write.0));
@@ -139,6 +166,7 @@ impl WriteFloor {
                 place_all(&self.writes);
             }
         }
+        fence();
         std::mem::swap(&mut self.writes, &mut self.missed);
     }
 }
@@ -192,7 +220,7 @@ impl CopyFloor {
         unsafe {
             for copy in &self.missed {
                 let to = copy.to as usize * size;
-                table.add(to).copy_from_nonoverlapping(shadow.add(to), size);
+                store::<SIZE>(shadow.add(to), table.add(to), size);
             }
             for copy in &self.copies {
                 let (from, to) = (
@@ -200,9 +228,10 @@ impl CopyFloor {
                     copy.to as usize * size,
                 );
                 shadow.add(to).copy_from_nonoverlapping(from, size);
-                table.add(to).copy_from_nonoverlapping(from, size);
+                store::<SIZE>(from, table.add(to), size);
             }
         }
+        fence();
         std::mem::swap(&mut self.copies, &mut self.missed);
     }
 }
