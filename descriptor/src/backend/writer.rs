@@ -131,22 +131,23 @@ impl Drop for Writer<'_> {
 /// Empties `dirty` in order, through `place`, and counts its elements and ranges.
 #[inline(always)]
 fn drain(dirty: &mut DirtySet, slots: &Slots, stats: &mut Stats, place: impl Fn(usize, RecordId)) {
-    let (mut placed, mut ranges, mut continues) = (0, 0, usize::MAX);
+    let (read, mut placed, mut ranges, mut continues) = (slots.reader(), 0, 0, usize::MAX);
     dirty.drain_words(
         #[inline(always)]
         |at, word| {
             for element in bits(word).map(|bit| at * 64 + bit) {
-                let record = slots.at(element as u32).1;
+                let record = read(element as u32).1;
+                placed += 1;
                 if record != RecordId::NONE {
                     place(element, record);
                 }
             }
-            placed += word.count_ones();
+
             ranges += (word & !(word << 1 | u64::from(continues == at))).count_ones();
             continues = if word >> 63 == 1 { at + 1 } else { usize::MAX };
             0
         },
     );
-    stats.placed += u64::from(placed);
+    stats.placed += placed;
     stats.ranges += u64::from(ranges);
 }

@@ -289,8 +289,9 @@ fn replace_all(run: &[Op], slots: &Slots, changed: &mut DirtySet, ledger: &mut L
 
 #[inline(never)]
 fn copy_all(run: &[Op], slots: &Slots, changed: &mut DirtySet, ledger: &mut Ledger) {
-    ledger.trade_all(run.iter().map(|op| {
-        let record = slots.at(op.operand).1;
+    let read = slots.reader();
+    ledger.trade_all(run.iter().map(move |op| {
+        let record = read(op.operand).1;
         (record, slots.exchange(op.index(), record))
     }));
     changed.insert_all(run.iter().map(|op| op.index()));

@@ -142,7 +142,7 @@ impl Bindery {
     }
 
     fn release(&self, unreferenced: &mut Vec<Unreferenced>, released: &mut Vec<Released>) {
-        for run in unreferenced.chunk_by(|a, b| a.record.ty() == b.record.ty()) {
+        for run in unreferenced.chunk_by(|a, b| a.record.has_type_of(b.record)) {
             let (ty, keys) = (run[0].record.ty(), run.iter().map(|each| each.key));
             let kind = match ty.class() {
                 Class::Image => Some(ResourceKind::Image),

@@ -9,34 +9,44 @@ use crate::{RawHandle, handle::KINDS};
 /// reaches zero only if it stays there.
 #[derive(Default)]
 pub(crate) struct Ledger {
-    /// The gains and the losses. They may include records that are not counted.
-    pub(super) lists: (Vec<RecordId>, Vec<RecordId>),
+    // Both may include records that are not counted.
+    pub(super) gained: Vec<RecordId>,
+    pub(super) lost: Vec<RecordId>,
 }
 
 impl Ledger {
     #[inline]
     pub(crate) fn gain(&mut self, record: RecordId) {
         if record.is_counted() {
-            self.lists.0.push(record);
+            self.gained.push(record);
         }
     }
 
     #[inline]
     pub(crate) fn lose(&mut self, record: RecordId) {
         if record.is_counted() {
-            self.lists.1.push(record);
+            self.lost.push(record);
         }
     }
 
     #[inline]
     pub(crate) fn lose_all(&mut self, records: impl Iterator<Item = RecordId>) {
-        self.lists.1.extend(records);
+        self.lost.extend(records);
     }
 
     /// Notes pairs of a gain and a loss.
     #[inline]
-    pub(crate) fn trade_all(&mut self, pairs: impl Iterator<Item = (RecordId, RecordId)>) {
-        self.lists.extend(pairs);
+    pub(crate) fn trade_all(&mut self, pairs: impl ExactSizeIterator<Item = (RecordId, RecordId)>) {
+        let start = self.lost.len();
+        self.lost.resize(start + pairs.len(), RecordId::NONE);
+        self.gained.extend(
+            pairs
+                .zip(&mut self.lost[start..])
+                .map(|((gain, loss), lost)| {
+                    *lost = loss;
+                    gain
+                }),
+        );
     }
 }
 

@@ -59,6 +59,11 @@ impl RecordId {
     }
 
     #[inline]
+    pub(crate) const fn has_type_of(self, other: Self) -> bool {
+        (self.0 ^ other.0) >> INDEX_BITS == 0
+    }
+
+    #[inline]
     pub(crate) const fn is_counted(self) -> bool {
         self.index() >= PERMANENT
     }
@@ -282,12 +287,13 @@ impl Records {
 
     /// Counts and forgets a ledger's gains.
     pub(crate) fn count_gains(&self, ledger: &mut Ledger) {
-        self.drain_counts(&mut ledger.lists.0, 1, |_, _| {});
+        self.drain_counts(&mut ledger.gained, 1, |_, _| {});
     }
 
     /// Counts and forgets a ledger's losses. Every ledger's gains have been counted.
+    #[inline(never)] // Then its arguments are known not to alias.
     pub(crate) fn count_losses(&self, ledger: &mut Ledger, unreferenced: &mut Vec<Unreferenced>) {
-        self.drain_counts(&mut ledger.lists.1, -1, |record, label| {
+        self.drain_counts(&mut ledger.lost, -1, |record, label| {
             unreferenced.push(Unreferenced {
                 record,
                 key: label.key.get(),

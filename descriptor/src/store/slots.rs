@@ -188,8 +188,16 @@ impl Slots {
     /// What a slot holds, live or not. A removed slot keeps its record until the timeline settles.
     #[inline]
     pub(crate) fn at(&self, index: u32) -> (RawHandle, RecordId) {
-        match self.slot(index).load(Acquire) {
-            0 => (RawHandle(dead(index)), self.placeholder),
+        self.reader()(index)
+    }
+
+    /// [`at`](Self::at), with all that it needs in hand, for a loop.
+    #[inline]
+    pub(crate) fn reader(&self) -> impl Fn(u32) -> (RawHandle, RecordId) + Copy {
+        let (view, placeholder) = (self.view(), self.placeholder);
+        // SAFETY: the closure borrows `self`.
+        move |index| match unsafe { view.slot(index) }.load(Acquire) {
+            0 => (RawHandle(dead(index)), placeholder),
             word => split(word),
         }
     }
