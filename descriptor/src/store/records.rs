@@ -27,6 +27,8 @@ const CHUNK: usize = 1024;
 const CHUNKS: usize = (TYPES << INDEX_BITS) / CHUNK;
 /// How many records a thread takes at a time.
 const BATCH: usize = 128;
+/// How far ahead of its use a free record is fetched. It was last touched frames ago.
+const AHEAD: usize = 6;
 /// The first two records of each type, its null and its placeholder, are not counted.
 const PERMANENT: u32 = 2;
 /// Above the count, the same word holds the index of an image's layout.
@@ -155,6 +157,17 @@ impl<'a> Directory<'a> {
     }
 }
 
+/// A hint that is harmless at any address. Only x86-64 takes it.
+#[inline(always)]
+fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has the instruction, and it never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    }
+}
+
 pub(crate) struct Records {
     chunks: Box<[AtomicPtr<Head>; CHUNKS]>,
     sizes: [u32; TYPES],
@@ -189,6 +202,10 @@ impl Records {
         let supply = &mut cache.0[ty as usize % TYPES];
         loop {
             if let Some(id) = supply.pop() {
+                if let Some(&later) = supply.get(supply.len().wrapping_sub(AHEAD)) {
+                    prefetch(self.directory().label(later));
+                    prefetch(self.directory().bytes(later, self.size(ty)));
+                }
                 return Ok(id);
             }
             self.refill(supply, ty)?;
