@@ -107,7 +107,9 @@ impl<C: Change> Changing<C> {
             instance.more_properties();
         let descriptor = match backend {
             Backend::Push | Backend::Pool => size_of::<vk::DescriptorImageInfo>(),
-            _ => buffers.sampled_image_descriptor_size,
+            Backend::Buffer => buffers.sampled_image_descriptor_size,
+            // ash can't ask for a descriptor heap's sizes.
+            _ => return Ok(this),
         };
         let total = tidy(this.library.host_bytes as f64 / f64::from(slots));
         this.bytes_per_slot = Some(SlotBytes {

@@ -58,8 +58,9 @@ impl Builder<'_> {
     /// Writes and binds a whole per-draw set: one descriptor for each element, in the order of the
     /// bindings. The layout has no inline block.
     ///
-    /// This is the fast way to give a draw its own set. It is fastest with an array of handles and buffer
-    /// ranges, in a builder that has no changes of its own waiting. Pushing such a set again records nothing.
+    /// This is the fast way to give a draw its own set. It is fastest with an array of up to 64 handles
+    /// and buffer ranges, in a builder that has no changes of its own waiting. Pushing such a set again
+    /// while it is bound records nothing.
     #[inline(always)]
     pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let bindery = self.bindery;

@@ -6,7 +6,7 @@ use bindery::{BindPoint, Descriptor, SetUsage, Update};
 use crate::{
     assert_breaks, binding,
     heap::images,
-    support::{Read, Rig, on_every_backend, stock::value},
+    support::{Job, Read, Rig, on_every_backend, stock::value},
     types::check_both,
 };
 
@@ -56,6 +56,58 @@ fn a_push_changes_only_its_elements_and_only_for_later_draws() {
         });
         for (reading, expected) in readings.iter().zip([[1, 2, 3], [1, 4, 3], [1, 4, 5]]) {
             reading.is(&images(expected));
+        }
+    });
+}
+
+#[test]
+fn pushing_the_bound_set_again_records_nothing_unless_it_or_its_sources_have_changed() {
+    const UNIFORM: Type = Type::UNIFORM_BUFFER;
+    on_every_backend(|rig| {
+        let layout = rig.layout(
+            SetUsage::PerDraw,
+            &[binding(0, UNIFORM, 1), binding(1, IMAGE, 1)],
+        );
+        let probe = rig.probe(
+            &[&layout],
+            &[Read::new(1, 0, 0, UNIFORM), Read::new(1, 1, 0, IMAGE)],
+        );
+        let handle = rig.insert_image(1);
+        let readings = rig.frame(|job| {
+            // Says whether the push was recorded.
+            let push = |job: &mut Job<'_>, range| {
+                let before = job.builder.stats();
+                let set = [Descriptor::UniformBuffer(rig.range(range)), handle.into()];
+                job.builder.push_all(1, &set).unwrap();
+                let after = job.builder.stats();
+                assert_eq!(after.pushes, before.pushes + 1);
+                (after.bind_calls > before.bind_calls, job.read(&probe))
+            };
+            job.select(&probe);
+            // This one finds the builder some room.
+            _ = push(job, 0);
+            let (first, again, moved) = (push(job, 1), push(job, 1), push(job, 2));
+            rig.bindery.replace(handle, &rig.images[2]).unwrap();
+            let replaced = push(job, 2);
+            job.builder
+                .push(1, &[Update::write(1, 0, &[image(rig, 3)])])
+                .unwrap();
+            let overwritten = push(job, 2);
+            job.builder.invalidate();
+            job.select(&probe);
+            [first, again, moved, replaced, overwritten, push(job, 2)]
+        });
+        let expected = [
+            (true, 1, 1),
+            (false, 1, 1),
+            (true, 2, 1),
+            (true, 2, 2),
+            (true, 2, 2),
+            (true, 2, 2),
+        ];
+        for ((recorded, reading), (changed, range, image)) in readings.into_iter().zip(expected) {
+            assert_eq!(recorded, changed);
+            reading.is(&[value(UNIFORM, range), value(IMAGE, image)]);
         }
     });
 }

@@ -77,9 +77,9 @@ fn dropped_sets_do_not_use_up_a_budget_that_has_no_room_for_a_second_page() {
 fn running_out_of_sampler_space_does_not_double_the_rest_of_each_page() {
     let rig = Rig::new(&small_sampler_range(), &small(Backend::Buffer));
     let program = rig.program(&[&rig.layout(SetUsage::PerDraw, &[(Type::SAMPLER, 64)])]);
-    let set = [rig.insert_sampler(1).into(); 64];
+    let sets = [1, 2].map(|tag| [rig.insert_sampler(tag).into(); 64]);
     rig.frame(&program, |job| {
-        (0..600).for_each(|_| job.push_all(1, &set).unwrap())
+        (0..600).for_each(|n| job.push_all(1, &sets[n % 2]).unwrap())
     });
     let bytes = rig.bindery.report().transient_bytes;
     assert!((1 << 20..32 << 20).contains(&bytes), "{bytes}");

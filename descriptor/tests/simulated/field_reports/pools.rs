@@ -82,19 +82,21 @@ fn r03_a_pool_is_sized_for_every_one_of_its_sets() {
         (Type::SAMPLER, 1),
     ];
     let program = rig.program(&[&rig.layout(SetUsage::PerDraw, &types)]);
-    let set = [
-        Descriptor::UniformBuffer(data.range(0)),
-        image.into(),
-        image.into(),
-        filter.into(),
-    ];
+    let set = |n: u32| {
+        [
+            Descriptor::UniformBuffer(data.range(n % 2)),
+            image.into(),
+            image.into(),
+            filter.into(),
+        ]
+    };
     rig.frame(&program, |job| {
-        (0..300).try_for_each(|_| job.push_all(1, &set))
+        (0..1000).try_for_each(|n| job.push_all(1, &set(n)))
     })
     .unwrap();
     assert_eq!(rig.sim.pools_exhausted(), 0);
     assert!(
-        rig.sim.count(ObjectType::DESCRIPTOR_SET) > 300
+        rig.sim.count(ObjectType::DESCRIPTOR_SET) > 1000
             && rig.sim.count(ObjectType::DESCRIPTOR_POOL) < 10
     );
 }
@@ -147,13 +149,13 @@ fn r04_a_dropped_sets_place_is_not_reused_while_its_frame_is_unfinished() {
 fn r05_sets_are_recycled_without_a_reset_and_a_useless_pool_is_destroyed_without_endless_retries() {
     let rig = Rig::new(&roomy(), &small(Backend::Pool));
     let program = rig.program(&[&rig.layout(SetUsage::PerDraw, &[(Type::SAMPLED_IMAGE, 1)])]);
-    let (image, _) = rig.insert();
-    let frame = |draws| {
+    let images = rig.insert_many(2);
+    let frame = |draws: usize| {
         rig.frame(&program, |job| {
-            (0..draws).try_for_each(|_| job.push_all(1, &[image.into()]))
+            (0..draws).try_for_each(|n| job.push_all(1, &[images[n % 2].0.into()]))
         })
     };
-    (0..2).try_for_each(|_| frame(64)).unwrap();
+    (0..2).try_for_each(|_| frame(256)).unwrap();
 
     let (pools, calls) = (
         rig.sim.count(ObjectType::DESCRIPTOR_POOL),
@@ -162,8 +164,8 @@ fn r05_sets_are_recycled_without_a_reset_and_a_useless_pool_is_destroyed_without
     let full = vk::Result::ERROR_OUT_OF_POOL_MEMORY;
     rig.sim
         .fail(Failure::Command("vkAllocateDescriptorSets", full));
-    (0..10).try_for_each(|_| frame(64)).unwrap();
-    let error = frame(65).unwrap_err();
+    (0..10).try_for_each(|_| frame(256)).unwrap();
+    let error = frame(257).unwrap_err();
     assert!(
         matches!(error.kind(), ErrorKind::Vulkan { result, .. } if *result == full),
         "{error}"
@@ -172,7 +174,7 @@ fn r05_sets_are_recycled_without_a_reset_and_a_useless_pool_is_destroyed_without
     assert_eq!(rig.sim.count(ObjectType::DESCRIPTOR_POOL), pools);
 
     rig.sim.fail(Failure::Never);
-    frame(65).unwrap();
+    frame(257).unwrap();
 }
 
 #[test]
