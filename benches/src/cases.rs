@@ -247,7 +247,7 @@ pub fn summary(case: &str) -> &'static str {
         "heap-idle-10k" => "per replacement of 100, with capacity 10,000 and 8,192 live",
         "heap-idle-1m" => "per replacement of 100, with capacity 1,000,000 and 8,192 live",
         "heap-full" => "per replacement of 100, scattered over 1,000,000 live slots",
-        "frame" => "per draw of a whole `city` frame of 100,000",
+        "frame" | "frame-100k" => "per draw of a whole `city` frame of 100,000",
         "frame-1m" => "per draw of a whole `city` frame of 1,000,000",
         _ => "per draw of a whole frame",
     }

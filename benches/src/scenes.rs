@@ -64,11 +64,15 @@ pub fn groups() -> Vec<Group> {
         }
         .add_to(&mut frame, "frame");
     }
-    Setup {
-        draws: Some(1_000_000),
-        ..city
+    // A group of its own: turnip on the no-op interface crashes with all three cities in one process.
+    let mut scale = group("frame-scale", &["radv", "nvk", "turnip"], 6);
+    for (case, draws) in [("frame-100k", 100_000), ("frame-1m", 1_000_000)] {
+        Setup {
+            draws: Some(draws),
+            ..city
+        }
+        .add_to(&mut scale, case);
     }
-    .add_to(&mut frame, "frame-1m");
 
     let mut shaders = group("shaders", &["lavapipe"], 6);
     city.add_to(&mut shaders, "shaders-plain");
@@ -91,7 +95,11 @@ pub fn groups() -> Vec<Group> {
         }
         group
     });
-    [frame].into_iter().chain(scenes).chain([shaders]).collect()
+    [frame, scale]
+        .into_iter()
+        .chain(scenes)
+        .chain([shaders])
+        .collect()
 }
 
 /// Tells "not on this device" from a failure.

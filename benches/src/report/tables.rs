@@ -57,7 +57,7 @@ fn by_driver(
 
 /// Whether a result's figure is its time per item. A scene's is its time per frame.
 pub fn is_per_item(record: &Record) -> bool {
-    record.frame_ms.is_none() || matches!(record.case.as_str(), "frame" | "frame-1m")
+    record.frame_ms.is_none() || record.case.starts_with("frame")
 }
 
 /// Whether the middle half of the rounds spreads over more than a fifth of the median.

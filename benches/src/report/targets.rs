@@ -74,7 +74,7 @@ const TARGETS: &[Target] = {
         between(("heap-idle-1m", "bindery-push", 1), AtMost(1.2), ("heap-idle-10k", "bindery-push", 1)),
         between(("heap-idle-1m", "bindery-pool", 1), AtMost(1.2), ("heap-idle-10k", "bindery-pool", 1)),
         between(("frame", BUFFER, 2), Faster(1.7), ("frame", BUFFER, 1)),
-        Target { scale: 10.0, ..between(("frame-1m", BUFFER, 2), AtMost(11.0), ("frame", BUFFER, 2)) },
+        Target { scale: 10.0, ..between(("frame-1m", BUFFER, 2), AtMost(11.0), ("frame-100k", BUFFER, 2)) },
     ]
 };
 
@@ -225,7 +225,7 @@ mod tests {
 
     #[test]
     fn ten_times_the_draws_are_compared_by_the_frame() {
-        let frames = [("frame", 50.0), ("frame-1m", 60.0)]
+        let frames = [("frame-100k", 50.0), ("frame-1m", 60.0)]
             .map(|(case, ns)| record("radv", (case, BUFFER, 2), ns));
         assert_eq!(cells(&frames), ["12.0 MISSED"]);
     }
