@@ -1,7 +1,8 @@
 //! Times a group of contenders in turns, or verifies them.
 //!
 //! A round gives each contender a few frames. Rounds are short so that whatever else the machine
-//! is doing falls on all contenders alike, and each starts with a different contender.
+//! is doing falls on all contenders alike, and each starts with a different contender. Cores can
+//! differ in speed, so a round's turns all run on one, and the next round's on the next.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -89,7 +90,11 @@ impl<'scope> Lane<'scope> {
             let failed = || format!("{entry} failed");
             runner.settle(SETTLING_FRAMES).with_context(failed)?;
             let mut turns = Vec::new();
-            while answer.send(()).is_ok() && asked.recv().is_ok() {
+            let cores = core_affinity::get_core_ids().unwrap_or_default();
+while answer.send(()).is_ok() && asked.recv().is_ok() {
+    if entry.threads == 1 && !cores.is_empty() {
+        core_affinity::set_for_current(cores[turns.len() % cores.len()]);
+    }
                 turns.push(turn(runner.as_mut()).with_context(failed)?);
             }
             let mut record = Record {
