@@ -91,10 +91,10 @@ impl<'scope> Lane<'scope> {
             runner.settle(SETTLING_FRAMES).with_context(failed)?;
             let mut turns = Vec::new();
             let cores = core_affinity::get_core_ids().unwrap_or_default();
-while answer.send(()).is_ok() && asked.recv().is_ok() {
-    if entry.threads == 1 && !cores.is_empty() {
-        core_affinity::set_for_current(cores[turns.len() % cores.len()]);
-    }
+            while answer.send(()).is_ok() && asked.recv().is_ok() {
+                if entry.threads == 1 && !cores.is_empty() {
+                    core_affinity::set_for_current(cores[turns.len() % cores.len()]);
+                }
                 turns.push(turn(runner.as_mut()).with_context(failed)?);
             }
             let mut record = Record {

@@ -27,6 +27,7 @@ mod loom_tests;
 mod placeholder;
 mod plan;
 
+mod prefetch;
 #[cfg(feature = "reflect")]
 pub mod reflect;
 mod report;

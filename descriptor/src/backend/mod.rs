@@ -9,6 +9,7 @@
 mod buffer;
 mod copy;
 mod heap;
+mod lines;
 mod mapped;
 mod page;
 mod peak;

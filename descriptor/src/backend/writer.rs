@@ -6,7 +6,8 @@ use ash::vk::{self, Handle as _};
 
 use super::{
     Location, Spot, WriteList, copy,
-    copy::{LineWriter, with_size},
+    copy::with_size,
+    lines::{LINE, LineWriter},
 };
 use crate::{
     Stats,
@@ -97,9 +98,9 @@ impl<'a> Writer<'a> {
         let first =
             [base.main, base.sampler][part].wrapping_add(binding.place.offset[part] as usize);
         let stride = binding.place.stride[part] as usize;
-        const LINE: usize = LineWriter::BYTES;
+
         if (size, stride, first.addr() % LINE) == (LINE, LINE, 0) {
-            let lines = LineWriter;
+            let lines = &mut LineWriter::new();
             // SAFETY: the record has this size, and by `new`'s contract the element exists and is ours.
             drain(dirty, slots, self.stats, move |element, record| unsafe {
                 lines.copy(records.bytes(record, LINE), first.add(element * LINE))
@@ -130,7 +131,12 @@ impl Drop for Writer<'_> {
 
 /// Empties `dirty` in order, through `place`, and counts its elements and ranges.
 #[inline(always)]
-fn drain(dirty: &mut DirtySet, slots: &Slots, stats: &mut Stats, place: impl Fn(usize, RecordId)) {
+fn drain(
+    dirty: &mut DirtySet,
+    slots: &Slots,
+    stats: &mut Stats,
+    mut place: impl FnMut(usize, RecordId),
+) {
     let (read, mut placed, mut ranges, mut continues) = (slots.reader(), 0, 0, usize::MAX);
     dirty.drain_words(
         #[inline(always)]

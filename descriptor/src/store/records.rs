@@ -18,6 +18,7 @@ use ash::vk;
 use super::{DirtySet, Ledger, Unreferenced, bits};
 use crate::{
     Error, Result,
+    prefetch::prefetch,
     sync::{Mutex, lock},
     ty::{TYPES, Type},
 };
@@ -154,17 +155,6 @@ impl<'a> Directory<'a> {
         head.wrapping_add(1)
             .cast::<u8>()
             .wrapping_add(id.lane() * size)
-    }
-}
-
-/// A hint that is harmless at any address. Only x86-64 takes it.
-#[inline(always)]
-fn prefetch<T>(_address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 CPU has the instruction, and it never faults.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
     }
 }
 
