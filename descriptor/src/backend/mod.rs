@@ -7,6 +7,7 @@
 //! structures, and go through update templates.
 
 mod buffer;
+mod constants;
 mod copy;
 mod heap;
 mod lines;
@@ -24,7 +25,9 @@ use std::{ffi::c_void, ptr, sync::Arc};
 
 use ash::vk;
 
-pub(crate) use self::{copy::copy, heap::ffi as heap_ffi, write_list::WriteList, writer::Writer};
+pub(crate) use self::{
+    constants::Constants, copy::copy, heap::ffi as heap_ffi, write_list::WriteList, writer::Writer,
+};
 use self::{mapped::Mapped, sets::Sets};
 use crate::{
     Backend, Config, Plan, Result, Sampler,
@@ -141,6 +144,7 @@ impl SetPlan {
 pub(crate) struct PipelinePlan {
     pub(crate) raw: vk::PipelineLayout,
     pub(crate) flags: vk::PipelineCreateFlags2KHR,
+    pub(crate) constants: Constants,
     /// The set that is push descriptors, and its template.
     pushed: Option<(u32, vk::DescriptorUpdateTemplate)>,
     mappings: Option<Box<heap::Mappings>>,
@@ -257,16 +261,6 @@ pub(crate) trait Format {
         probe: &Probe,
         objects: &mut Objects,
     ) -> Result<PipelinePlan>;
-
-    /// # Safety
-    /// `cmd` is recording. The bytes lie within the pipeline's range, and both ends are multiples of 4.
-    unsafe fn push_constants(
-        &self,
-        cmd: vk::CommandBuffer,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    );
 }
 
 /// Where a backend keeps sets, and how it binds them.

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Error, ErrorKind, PipelineLayout, Result, Set,
-    backend::{Format, Placer, dispatch},
+    backend::{Placer, dispatch},
     layout::{PipelineData, Role, SetData},
     set::{Draft, SetInner, SetState},
     store::DirtySet,
@@ -131,26 +131,28 @@ impl Builder<'_> {
         offset: u32,
         data: &T,
     ) -> Result<()> {
-        let (pipeline, bytes) = (self.work.bindings.current()?, data.bytes());
+        let (work, bytes) = (&**self.work, data.bytes());
         let end = u64::from(offset) + bytes.len() as u64;
-        if bytes.is_empty() || !(u64::from(offset) | end).is_multiple_of(4) {
-            let rule = "the offset and the size of push constants must be multiples of 4, and the size not zero";
-            return Err(ErrorKind::InvalidCall(rule).into());
+        let aligned = !bytes.is_empty() && (u64::from(offset) | end).is_multiple_of(4);
+        if !aligned || end > work.bindings.constants.bytes.into() {
+            return Err(self.refuse_constants(aligned, end));
         }
-        if end > pipeline.push_bytes.into() {
-            return Err(Error::out_of_range(
-                "bytes of push constants",
-                end,
-                pipeline.push_bytes.into(),
-            ));
-        }
-        let stream = &self.work.stream;
-        // SAFETY: a layout is in use, so the stream is open and recording, and the range is checked.
+        // SAFETY: there is room only while a layout is in use, so the stream is open and recording.
         unsafe {
-            dispatch!(&self.bindery.driver, |_, format| format
-                .push_constants(stream.cmd, &pipeline, offset, bytes))
+            work.bindings
+                .constants
+                .record(work.stream.cmd, offset, bytes)
         };
         Ok(())
+    }
+
+    #[cold]
+    fn refuse_constants(&self, aligned: bool, end: u64) -> Error {
+        match self.work.bindings.current() {
+            Err(error) => error,
+            Ok(pipeline) if aligned => Error::out_of_range("bytes of push constants", end, pipeline.push_bytes.into()),
+            Ok(_) => ErrorKind::InvalidCall("the offset and the size of push constants must be multiples of 4, and the size not zero").into(),
+        }
     }
 
     /// Binds a persistent set as set `number`, with one offset for each of its dynamic descriptors, in

@@ -11,6 +11,7 @@ use ash::vk;
 use super::direct::Notes;
 use crate::{
     BindPoint, Error, ErrorKind, Result,
+    backend::Constants,
     layout::{PipelineData, SetData},
     plan::MAX_SETS,
     set::SetInner,
@@ -111,6 +112,8 @@ pub(super) struct Point {
 
 pub(super) struct Bindings {
     pub(super) current: Option<Held<PipelineData>>,
+    /// Its push constants, or none.
+    pub(super) constants: Constants,
     /// Its bind point and its number of sets. Only those sets' notes are open.
     point: BindPoint,
     open_sets: usize,
@@ -124,6 +127,7 @@ impl Default for Bindings {
     fn default() -> Self {
         Self {
             current: None,
+            constants: Constants::default(),
             point: BindPoint::Graphics,
             open_sets: 0,
             queue: vk::QueueFlags::empty(),
@@ -136,6 +140,7 @@ impl Default for Bindings {
 impl Bindings {
     pub(super) fn reset(&mut self, queue: vk::QueueFlags) {
         (self.current, self.queue, self.storage_bound) = (None, queue, false);
+        self.constants = Constants::default();
         self.close_notes();
         for point in &mut self.points {
             point.layout = None;
@@ -145,6 +150,7 @@ impl Bindings {
     /// # Safety
     /// The layout is one of the builder's own Bindery.
     pub(super) unsafe fn select(&mut self, layout: &PipelineData) -> Held<PipelineData> {
+        self.constants = layout.plan.constants;
         self.close_notes();
         (self.point, self.open_sets) = (layout.point, layout.sets.len());
         // SAFETY: by the caller's promise.

@@ -22,6 +22,8 @@ use crate::{
 pub struct Builder<'f> {
     pub(super) bindery: &'f Bindery,
     pub(super) work: ManuallyDrop<Box<Work>>,
+    /// Bindery's capability, one load nearer.
+    pub(super) indexing: bool,
     frame: PhantomData<&'f Frame<'f>>,
 }
 
@@ -58,6 +60,7 @@ impl<'f> Builder<'f> {
         Self {
             bindery: frame.bindery,
             work: ManuallyDrop::new(work),
+            indexing: frame.bindery.capabilities().indexing,
             frame: PhantomData,
         }
     }

@@ -140,7 +140,7 @@ impl Builder<'_> {
     /// that the draw does not name are [null](Descriptor::Null).
     #[inline(always)]
     pub fn draw_handles(&mut self, handles: &[DrawHandle]) -> Result<()> {
-        if self.bindery.choice.capabilities.indexing {
+        if self.indexing {
             Ok(())
         } else {
             with_copy(handles, |handles| self.resolve_handles(handles))

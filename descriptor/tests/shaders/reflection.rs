@@ -37,7 +37,7 @@ fn mesh() -> [Shader; 2] {
     [shader(&code!("mesh.vert")), shader(&code!("mesh.frag"))]
 }
 
-/// The two sets of the mesh shaders, worked out by hand.
+/// The two sets of the mesh shaders, written out independently.
 fn mesh_sets() -> [Vec<Binding>; 2] {
     [
         vec![

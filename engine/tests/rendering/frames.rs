@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bindery_engine::glam::{Mat4, Vec4, vec4};
 use bindery_engine::model::{Material, Model, TextureRef};
 use bindery_engine::stage::{Shadows, Stage};
-use bindery_engine::{ColorSpace, Error, Gpu, Recorder, Renderer, RendererOptions, Texture};
+use bindery_engine::{ColorSpace, Error, Gpu, Recorder, Renderer, RendererOptions, Slot, Texture};
 
 use crate::rig::*;
 
@@ -150,5 +150,22 @@ fn a_second_renderer_on_one_device_is_refused() {
                 .to_string()
                 .contains("already has a renderer")
         );
+    });
+}
+
+#[test]
+fn another_devices_resources_are_refused() {
+    validated(|gpu, renderer| {
+        let other = Gpu::new(gpu.instance(), &Default::default()).unwrap();
+        let texture = Texture::new(&other, &flat(RED), ColorSpace::Srgb).unwrap();
+        let mut stage = red_square(&other);
+        let mut scene = Script(|frame: &mut Recorder<'_>| stage.record(frame));
+        let errors = [
+            Slot::sampled(gpu, &texture).err(),
+            renderer.render(&mut scene, &VIEW).err(),
+        ];
+        for error in errors.map(|error| error.unwrap().to_string()) {
+            assert!(error.contains("belongs to another device"), "{error}");
+        }
     });
 }

@@ -1,4 +1,4 @@
-//! Small pictures whose pixels can be worked out by hand, under the validation layer.
+//! Small pictures whose pixels follow from simple arithmetic, under the validation layer.
 
 mod frames;
 mod rig;

@@ -1,4 +1,4 @@
-//! Accessors, primitives, nodes and poses, against values worked out by hand.
+//! Accessors, primitives, nodes and poses, against independently derived values.
 
 use std::f32::consts::FRAC_1_SQRT_2;
 

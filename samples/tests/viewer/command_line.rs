@@ -143,3 +143,20 @@ fn a_validation_message_fails_the_run() {
         assert!(refusal(&mut command).contains("the validation layer sent"));
     }
 }
+
+#[test]
+fn a_model_too_far_out_for_a_camera_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let far = include_str!("window/red.gltf")
+        .replace(r#"{"mesh": 0}"#, r#"{"mesh": 0, "scale": [1e20, 1, 1]}"#);
+    std::fs::write(folder.path().join("far.gltf"), far).unwrap();
+    let message = refusal(
+        viewer(None)
+            .args(["far.gltf", "--headless"])
+            .current_dir(&folder),
+    );
+    assert!(
+        message.contains("far.gltf") && message.contains("coordinates must be within"),
+        "{message}"
+    );
+}

@@ -13,8 +13,8 @@ use ash::vk::{self, Handle as _};
 pub(super) use self::limits::needs;
 use self::limits::{SAMPLER_RANGE, frame_limit, page_limit, size_of_type};
 use super::{
-    Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, copy, page::Footprint,
-    vk_layout,
+    Constants, Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, copy,
+    page::Footprint, vk_layout,
 };
 use crate::{
     BindPoint, Error, ErrorKind, Plan, Result, Sampler,
@@ -30,7 +30,7 @@ pub(crate) struct Buffer {
     device: vk::Device,
     get_descriptor: vk::PFN_vkGetDescriptorEXT,
     set_offsets: vk::PFN_vkCmdSetDescriptorBufferOffsetsEXT,
-    push_constants: vk::PFN_vkCmdPushConstants,
+
     bind_buffers: vk::PFN_vkCmdBindDescriptorBuffersEXT,
     layout_size: vk::PFN_vkGetDescriptorSetLayoutSizeEXT,
     binding_offset: vk::PFN_vkGetDescriptorSetLayoutBindingOffsetEXT,
@@ -57,7 +57,7 @@ impl Buffer {
                 device: gpu.device.handle(),
                 get_descriptor: gpu.load(c"vkGetDescriptorEXT")?,
                 set_offsets: gpu.load(c"vkCmdSetDescriptorBufferOffsetsEXT")?,
-                push_constants: gpu.device.fp_v1_0().cmd_push_constants,
+
                 bind_buffers: gpu.load(c"vkCmdBindDescriptorBuffersEXT")?,
                 layout_size: gpu.load(c"vkGetDescriptorSetLayoutSizeEXT")?,
                 binding_offset: gpu.load(c"vkGetDescriptorSetLayoutBindingOffsetEXT")?,
@@ -356,30 +356,9 @@ impl Format for Buffer {
         let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &sets, objects)?;
         Ok(PipelinePlan {
             raw,
+            constants: Constants::range(&self.gpu, pipeline, raw),
             flags: vk::PipelineCreateFlags2KHR::DESCRIPTOR_BUFFER_EXT,
             ..Default::default()
         })
-    }
-
-    #[inline]
-    unsafe fn push_constants(
-        &self,
-        cmd: vk::CommandBuffer,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    ) {
-        let (layout, stages) = (pipeline.plan.raw, pipeline.push_stages);
-        // SAFETY: the bytes lie within the layout's one range.
-        unsafe {
-            (self.push_constants)(
-                cmd,
-                layout,
-                stages,
-                offset,
-                bytes.len() as u32,
-                bytes.as_ptr().cast(),
-            )
-        }
     }
 }

@@ -19,7 +19,9 @@ use self::{
     mappings::SET_BYTES,
 };
 use super::{
-    Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, copy,
+    Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot,
+    constants::{Constants, push_data},
+    copy,
     mapped::{Extension, Table},
     page::{Footprint, Memory},
 };
@@ -314,32 +316,11 @@ impl Format for Heap {
         let mappings = Some(Box::new(Mappings::new(pipeline, words)));
         Ok(PipelinePlan {
             flags: ffi::PIPELINE_FLAG,
+            constants: Constants::data(self.push_data, pipeline),
             mappings,
             words,
             ..PipelinePlan::default()
         })
-    }
-
-    #[inline]
-    unsafe fn push_constants(
-        &self,
-        cmd: vk::CommandBuffer,
-        _: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    ) {
-        let data = ffi::HostRange {
-            address: bytes.as_ptr().cast_mut(),
-            size: bytes.len(),
-        };
-        let info = ffi::PushInfo {
-            s_type: ffi::PUSH_INFO,
-            p_next: ptr::null(),
-            offset,
-            data,
-        };
-        // SAFETY: the bytes lie within push data, and the driver only reads them.
-        unsafe { (self.push_data)(cmd, &info) }
     }
 }
 
@@ -430,7 +411,7 @@ impl Extension for Heap {
         if pipeline.heap_set != Some(number) {
             let at = pipeline.plan.words + number * SET_BYTES;
             // SAFETY: the layout has at most `sets_per_point` sets, so the words lie within push data.
-            unsafe { self.push_constants(cmd, pipeline, at, bytemuck::bytes_of(&offsets)) };
+            unsafe { push_data(self.push_data, cmd, at, bytemuck::bytes_of(&offsets)) };
         }
     }
 }

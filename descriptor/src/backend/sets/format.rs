@@ -5,7 +5,10 @@ use ash::vk::{self, Handle as _};
 use super::Sets;
 use crate::{
     Result, Sampler,
-    backend::{Format, Half, PipelinePlan, Place, SetPlan, Spot, vk_layout, write_list::info_size},
+    backend::{
+        Constants, Format, Half, PipelinePlan, Place, SetPlan, Spot, vk_layout,
+        write_list::info_size,
+    },
     gpu::{Objects, Owned},
     layout::{BindingData, PipelineData, SetData},
     plan::Probe,
@@ -206,6 +209,7 @@ impl Format for Sets {
         let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &layouts, objects)?;
         let mut plan = PipelinePlan {
             raw,
+            constants: Constants::range(&self.gpu, pipeline, raw),
             ..PipelinePlan::default()
         };
         if let Some((number, set)) = pushed {
@@ -217,27 +221,5 @@ impl Format for Sets {
             plan.pushed = Some((number, self.template(set, info, objects)?));
         }
         Ok(plan)
-    }
-
-    #[inline]
-    unsafe fn push_constants(
-        &self,
-        cmd: vk::CommandBuffer,
-        pipeline: &PipelineData,
-        offset: u32,
-        bytes: &[u8],
-    ) {
-        let (layout, stages) = (pipeline.plan.raw, pipeline.push_stages);
-        // SAFETY: the bytes lie within the layout's one range.
-        unsafe {
-            (self.push_constants)(
-                cmd,
-                layout,
-                stages,
-                offset,
-                bytes.len() as u32,
-                bytes.as_ptr().cast(),
-            )
-        }
     }
 }

@@ -61,7 +61,7 @@ pub(crate) struct Sets {
     device: vk::Device,
     update_with_template: vk::PFN_vkUpdateDescriptorSetWithTemplate,
     bind_sets: vk::PFN_vkCmdBindDescriptorSets,
-    push_constants: vk::PFN_vkCmdPushConstants,
+
     push: Option<Push>,
     gpu: Arc<Gpu>,
     pools: Mutex<Pools>,
@@ -73,7 +73,7 @@ impl Sets {
             device: gpu.device.handle(),
             update_with_template: gpu.device.fp_v1_1().update_descriptor_set_with_template,
             bind_sets: gpu.device.fp_v1_0().cmd_bind_descriptor_sets,
-            push_constants: gpu.device.fp_v1_0().cmd_push_constants,
+
             push,
             gpu: Arc::clone(gpu),
             pools: Mutex::new(Pools::new(
