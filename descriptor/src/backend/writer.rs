@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// How many bytes of writes may wait for one `vkUpdateDescriptorSets`.
-const MOST_WAITING: usize = 1 << 20;
+const MOST_WAITING: usize = 500_000;
 
 /// Elements come in ascending order, so that neighbours merge. Dropping the writer completes it.
 pub(crate) struct Writer<'a> {
