@@ -164,6 +164,8 @@ fn draw_groups() -> [Group; 3] {
 #[cfg(feature = "peers")]
 fn with_peers(mut group: Group) -> Group {
     use crate::peers::{gpu_descriptor::GpuDescriptor, vulkano::Vulkano, wgpu::Wgpu};
+    // Their turns are long.
+    group.budget *= 4;
     group
         .case("draw-set", 1, Draws::fresh)
         .with("gpu-descriptor", DrawSets::<GpuDescriptor>::new)

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::stats::{median, quantile, tidy};
+use crate::stats::{levelled_medians, quantile, tidy};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Record {
@@ -95,7 +95,7 @@ pub fn find<'a>(records: &'a [Record], driver: &str, key: Key<'_>) -> Option<&'a
         .find(|record| record.driver == driver && record.key() == key)
 }
 
-/// Merges the results of repeated runs, and replaces their rounds by the median and quartiles.
+/// Merges the results of one group's repeated runs, and replaces their rounds by the median and quartiles.
 pub fn pool(runs: Vec<Record>) -> Vec<Record> {
     let mut pooled: Vec<Record> = Vec::new();
     for mut run in runs {
@@ -107,9 +107,10 @@ pub fn pool(runs: Vec<Record>) -> Vec<Record> {
             None => pooled.push(run),
         }
     }
-    for record in &mut pooled {
+    let medians = levelled_medians(&Vec::from_iter(pooled.iter().map(|record| &*record.rounds)));
+    for (record, ns) in pooled.iter_mut().zip(medians) {
         let rounds = std::mem::take(&mut record.rounds);
-        record.ns = tidy(median(&rounds));
+        record.ns = tidy(ns);
         record.quartiles = [0.25, 0.75].map(|fraction| tidy(quantile(&rounds, fraction)));
     }
     pooled

@@ -60,7 +60,7 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
     } else {
         distinct(chosen.iter().map(String::as_str))
     };
-    let mut runs = Vec::new();
+    let mut records = Vec::new();
     for driver in drivers {
         for group in groups {
             if chosen.is_empty() && !group.lab_drivers.contains(&driver) {
@@ -68,7 +68,7 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
             }
             let start = Instant::now();
             let mut entries: Vec<_> = group.entries.iter().collect();
-            let mut rounds = 0;
+            let (mut runs, mut rounds) = (Vec::new(), 0);
             for _ in 0..if group.repeats { cli.runs.get() } else { 1 } {
                 let flag = cli.rounds.map(|rounds| format!("--rounds={rounds}"));
                 let run = record::from_lines(&child(driver, &entries, flag.as_deref())?)?;
@@ -79,6 +79,7 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
                     .retain(|entry| run.iter().any(|record| record.contender == entry.contender));
                 runs.extend(run);
             }
+            records.extend(record::pool(runs));
             let seconds = start.elapsed().as_secs_f64();
             progress::note(format_args!(
                 "{driver} {}: {rounds} rounds in {seconds:.1} s",
@@ -86,7 +87,7 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
             ));
         }
     }
-    Ok(record::pool(runs))
+    Ok(records)
 }
 
 pub fn verify(cli: &Cli, groups: &[Group]) -> Result<()> {
