@@ -80,9 +80,10 @@ pub struct BufferRange<'a> {
 }
 
 impl BufferRange<'_> {
+    /// Meaningless, but harmless, for a range that has yet to be checked.
     #[inline]
     pub(crate) fn address(self) -> vk::DeviceAddress {
-        self.buffer.address + self.offset
+        self.buffer.address.wrapping_add(self.offset)
     }
 }
 

@@ -86,6 +86,8 @@ fn pushing_the_bound_set_again_records_nothing_unless_it_or_its_sources_have_cha
             job.select(&probe);
             // This one finds the builder some room.
             _ = push(job, 0);
+            let far = Descriptor::UniformBuffer(rig.buffer.range(u64::MAX - 255, 16));
+            assert_breaks(job.builder.push_all(1, &[far, handle.into()]), "00340");
             let (first, again, moved) = (push(job, 1), push(job, 1), push(job, 2));
             rig.bindery.replace(handle, &rig.images[2]).unwrap();
             let replaced = push(job, 2);
