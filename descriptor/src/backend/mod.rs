@@ -23,7 +23,7 @@ mod writer;
 
 use std::{ffi::c_void, ptr, sync::Arc};
 
-use ash::vk;
+use ash::vk::{self, Handle as _};
 
 pub(crate) use self::{
     constants::Constants, copy::copy, heap::ffi as heap_ffi, write_list::WriteList, writer::Writer,
@@ -34,7 +34,7 @@ use crate::{
     gpu::{Gpu, Objects, Owned},
     layout::{BindingData, PipelineData, SetData},
     plan::{Bound, Feature, Probe},
-    resource::Source,
+    resource::{LAYOUTS, Source},
     staging::Staged,
     ty::{TYPES, Type},
 };
@@ -113,9 +113,19 @@ impl Spot {
 #[derive(Clone, Copy)]
 pub(crate) struct Half {
     pub(crate) object: u64,
-    /// An index into [`LAYOUTS`](crate::resource::LAYOUTS).
+    /// An index into [`LAYOUTS`].
     pub(crate) layout: u8,
     pub(crate) bytes: *const u8,
+}
+
+/// A combined descriptor, for the backends that make one from Vulkan objects.
+#[inline]
+fn combined_info(image: Half, sampler: Half) -> vk::DescriptorImageInfo {
+    vk::DescriptorImageInfo {
+        sampler: vk::Sampler::from_raw(sampler.object),
+        image_view: vk::ImageView::from_raw(image.object),
+        image_layout: LAYOUTS[usize::from(image.layout)],
+    }
 }
 
 /// A backend's view of a set layout.

@@ -67,7 +67,7 @@ pub(super) fn set_layout(
     let dense = last_inline
         .filter(|_| gpu.quirks.inline_needs_dense_numbers)
         .map_or(0, |inline| inline.number);
-    let gaps: Vec<u32> = (0..dense.min(u16::MAX.into()))
+    let gaps: Vec<u32> = (0..dense)
         .filter(|&number| set.find(number).is_none())
         .collect();
     let created = with_info(all, &gaps, flags, kept, if_variable, |info| {

@@ -8,20 +8,20 @@ mod pages;
 
 use std::{mem::MaybeUninit, ptr, sync::Arc};
 
-use ash::vk::{self, Handle as _};
+use ash::vk;
 
 pub(super) use self::limits::needs;
 use self::limits::{SAMPLER_RANGE, frame_limit, page_limit, size_of_type};
 use super::{
-    Constants, Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, copy,
-    page::Footprint, vk_layout,
+    Constants, Format, Half, MAX_DESCRIPTOR, PipelinePlan, Place, SetPlan, Spot, combined_info,
+    copy, page::Footprint, vk_layout,
 };
 use crate::{
     BindPoint, Error, ErrorKind, Plan, Result, Sampler,
     gpu::{Gpu, Objects, Owned},
     layout::{BindingData, PipelineData, Role, SetData},
     plan::Probe,
-    resource::{LAYOUTS, Source},
+    resource::Source,
     rules,
     ty::{TYPES, Type},
 };
@@ -253,11 +253,7 @@ impl Format for Buffer {
 
     #[inline]
     unsafe fn combine(&self, binding: &BindingData, image: Half, sampler: Half, to: Spot) {
-        let info = vk::DescriptorImageInfo {
-            sampler: vk::Sampler::from_raw(sampler.object),
-            image_view: vk::ImageView::from_raw(image.object),
-            image_layout: LAYOUTS[usize::from(image.layout)],
-        };
+        let info = combined_info(image, sampler);
         let (plane, planes) = (self.plane_size(binding) as usize, binding.planes as usize);
         // The driver may read what it writes, and `to` may be write-combined.
         let mut scratch = MaybeUninit::<[u64; MAX_DESCRIPTOR / 8]>::uninit();

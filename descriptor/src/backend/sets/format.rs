@@ -1,12 +1,12 @@
 //! Descriptors as Vulkan's info structures, and the layouts and templates that take them.
 
-use ash::vk::{self, Handle as _};
+use ash::vk;
 
 use super::Sets;
 use crate::{
     Result, Sampler,
     backend::{
-        Constants, Format, Half, PipelinePlan, Place, SetPlan, Spot, vk_layout,
+        Constants, Format, Half, PipelinePlan, Place, SetPlan, Spot, combined_info, vk_layout,
         write_list::info_size,
     },
     gpu::{Objects, Owned},
@@ -139,11 +139,7 @@ impl Format for Sets {
 
     #[inline]
     unsafe fn combine(&self, _: &BindingData, image: Half, sampler: Half, to: Spot) {
-        let info = vk::DescriptorImageInfo {
-            sampler: vk::Sampler::from_raw(sampler.object),
-            image_view: vk::ImageView::from_raw(image.object),
-            image_layout: LAYOUTS[usize::from(image.layout)],
-        };
+        let info = combined_info(image, sampler);
         // SAFETY: a combined element is this structure.
         unsafe { put(to.main, info) }
     }

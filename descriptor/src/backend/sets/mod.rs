@@ -126,11 +126,7 @@ impl Sets {
         number: u32,
         layout: &SetData,
     ) -> Option<vk::DescriptorSet> {
-        if pipeline
-            .plan
-            .pushed
-            .is_some_and(|(pushed, _)| pushed == number)
-        {
+        if self.pushes(pipeline, number).is_some() {
             return Some(vk::DescriptorSet::null());
         }
         stream.sets.get_mut(layout.id as usize)?.take()
