@@ -8,71 +8,67 @@
 //! 5. [`Frame::finish`] applies the builders' batches. The engine submits, and later calls
 //!    [`Bindery::retire`] with the last frame that the GPU has completed.
 //!
+//! Command buffers that do not fit into frames each take a [`Recording`], which begins and ends at any time.
+//!
 //! Bindery never creates a device or a thread, submits, or waits on the GPU.
 
-mod allocator;
-mod backend;
-mod batch;
-mod checks;
-mod context;
-mod encode;
-mod error;
-mod frame;
-mod gpu;
-mod handle;
-mod heap;
-mod layout;
-#[cfg(all(test, loom))]
-mod loom_tests;
-mod placeholder;
-mod plan;
+// The layers, from the bottom. Each imports only from those before it, which a test checks.
+mod support;
 
-mod prefetch;
+mod vocabulary;
+
+mod device;
+
+mod layout;
+
+mod backend;
+
+mod store;
+
+mod recording;
+
+mod lifetimes;
+
+mod facade;
+
 #[cfg(feature = "reflect")]
 pub mod reflect;
-mod report;
-mod resource;
-mod rules;
-mod set;
-mod span;
-mod staging;
-mod store;
-mod sync;
-mod ty;
-mod update;
+
+#[cfg(all(test, loom))]
+mod loom_tests;
 
 pub use ash;
 #[cfg(feature = "gpu-allocator")]
 pub use gpu_allocator;
 
 pub use self::{
-    allocator::{Allocator, Memory, MemoryRequest, MemoryUsage},
-    checks::{Fault, FaultCause},
-    context::Bindery,
-    error::{Error, ErrorKind, Result},
-    frame::{Builder, Frame, PushConstants, Released, ResourceKind, Retired},
-    handle::{DrawHandle, Handle, HandleKind, Kind, RawHandle, kind},
-    layout::{BindPoint, Binding, PipelineInfo, PipelineLayout, SetLayout, SetUsage},
-    plan::{Backend, Capabilities, Capacities, Config, Limits, Plan, Rejection},
-    report::{Occupancy, Report, Slot, SlotState, Stats},
-    resource::{AccelerationStructure, Buffer, BufferRange, Image, Sampler, TexelBuffer, Ycbcr},
-    set::Set,
-    update::{Descriptor, SetRange, Update},
+    device::{Allocator, Limits, Memory, MemoryRequest, MemoryUsage},
+    facade::{Bindery, PipelineInfo, Plan, Rejection},
+    layout::{BindPoint, Binding, SetUsage},
+    lifetimes::Frame,
+    recording::{Builder, PushConstants, Recording},
+    store::{PipelineLayout, Set, SetLayout, SetRange, Update},
+    vocabulary::{
+        AccelerationStructure, Backend, Buffer, BufferRange, Capabilities, Capacities, Config,
+        Descriptor, DrawHandle, Error, ErrorKind, Fault, FaultCause, Handle, HandleKind, Image,
+        Kind, Occupancy, RawHandle, Released, Report, ResourceKind, Result, Retired, Sampler, Slot,
+        SlotState, Stats, TexelBuffer, Ycbcr, kind,
+    },
 };
 
 // What may cross threads is part of the API.
 const _: () = {
     const fn shared<T: Send + Sync>() {}
-    const fn sent<T: Send>() {}
     shared::<(
         Plan,
         Bindery,
         Frame<'_>,
+        Builder<'_>,
+        Recording,
         Set,
         SetLayout,
         PipelineLayout,
         Error,
         Update<'_>,
     )>();
-    sent::<Builder<'_>>();
 };

@@ -4,8 +4,10 @@ use std::ptr;
 
 use ash::vk;
 
-use super::heap::ffi;
-use crate::{gpu::Gpu, layout::PipelineData};
+use crate::{
+    device::{Gpu, heap_ffi},
+    layout::PipelineShape,
+};
 
 /// All that it takes to record one pipeline layout's push constants. A builder keeps a copy at hand,
 /// since this is the whole cost of a bindless draw. The default has room for none.
@@ -15,12 +17,12 @@ pub(crate) struct Constants {
     stages: vk::ShaderStageFlags,
     layout: vk::PipelineLayout,
     push_constants: Option<vk::PFN_vkCmdPushConstants>,
-    push_data: Option<ffi::PushData>,
+    push_data: Option<heap_ffi::PushData>,
 }
 
 impl Constants {
     /// The one range of a Vulkan pipeline layout.
-    pub(super) fn range(gpu: &Gpu, pipeline: &PipelineData, layout: vk::PipelineLayout) -> Self {
+    pub(super) fn range(gpu: &Gpu, pipeline: &PipelineShape, layout: vk::PipelineLayout) -> Self {
         Self {
             bytes: pipeline.push_bytes,
             stages: pipeline.push_stages,
@@ -31,7 +33,7 @@ impl Constants {
     }
 
     /// The start of a descriptor heap's push data.
-    pub(super) fn data(command: ffi::PushData, pipeline: &PipelineData) -> Self {
+    pub(super) fn data(command: heap_ffi::PushData, pipeline: &PipelineShape) -> Self {
         Self {
             bytes: pipeline.push_bytes,
             push_data: Some(command),
@@ -65,17 +67,17 @@ impl Constants {
 /// `cmd` is recording. The bytes lie within push data, and both ends are multiples of 4.
 #[inline]
 pub(super) unsafe fn push_data(
-    command: ffi::PushData,
+    command: heap_ffi::PushData,
     cmd: vk::CommandBuffer,
     offset: u32,
     bytes: &[u8],
 ) {
-    let data = ffi::HostRange {
+    let data = heap_ffi::HostRange {
         address: bytes.as_ptr().cast_mut(),
         size: bytes.len(),
     };
-    let info = ffi::PushInfo {
-        s_type: ffi::PUSH_INFO,
+    let info = heap_ffi::PushInfo {
+        s_type: heap_ffi::PUSH_INFO,
         p_next: ptr::null(),
         offset,
         data,

@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use crate::prefetch::prefetch;
+use crate::support::prefetch;
 
 pub(super) const LINE: usize = 64;
 /// How many copies wait while their sources are fetched.

@@ -1,36 +1,32 @@
-//! What the `buffer` and `heap` backends share: pages for each frame in flight, sized to demand.
-//!
-//! A steady frame fits in its first page. One that does not rolls over to a guest page, with a table
-//! of its own, and the first page is made larger before its next frame.
+//! What the `buffer` and `heap` backends share: sets as ranges of mapped pages.
 
-use std::{mem, ptr, sync::Arc};
+use std::{
+    ptr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
 
 use ash::vk;
 
 use super::{
-    Format, Location, Placer, Spot, Stream, Usage,
-    page::{self, Footprint, Memory, Page},
-    peak::{Peak, WINDOW},
+    Arrangement, Destination, Footprint, Format, Page, PageLimits, Pages, Placement, Placer,
+    PreparedPipeline, PreparedSet, Staged, Stream, TableShape,
+    page::{self, PageMemory},
 };
 use crate::{
-    Error, ErrorKind, Plan, Result,
-    gpu::Gpu,
-    layout::{PipelineData, SetData},
-    staging::Staged,
-    sync::{Mutex, lock},
-    ty::Type,
+    device::Gpu,
+    vocabulary::{Error, Result, Type},
 };
 
-/// The least that a page has in each zone, where the budget allows.
-const LEAST: [u64; 2] = [256 << 10, 16 << 10];
 /// The most bytes in a page's buffer, so that offsets and their sums fit 32 bits.
 pub(super) const MAX_PAGE: u64 = 1 << 30;
 
-/// The table, as pages need to know it.
+/// The table, as pages need to know it. The default is none.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Table {
-    pub(super) cells: u32,
-    /// The size of its resource part and of its sampler part.
+pub(super) struct TableSize {
+    /// Of its resource part and of its sampler part.
     pub(super) bytes: [u32; 2],
     /// Where its last sampler ends.
     pub(super) sampler_end: u32,
@@ -41,107 +37,58 @@ pub(super) trait Extension: Format {
     /// Whether samplers have a buffer of their own. If not, a set lies whole in one zone.
     const SPLIT: bool;
 
+    fn arrangement(&self) -> Arrangement;
     /// What a set takes when its variable binding ends after `cells`.
-    fn footprint(&self, set: &SetData, cells: u32) -> Footprint;
-    /// The most that each zone can have beside this table, and the limit that says so.
-    fn zone_limits(&self, table: &Table) -> [(u64, &'static str); 2];
-    /// The most that a page takes beside its zones.
-    fn fixed_bytes(&self, table: &Table) -> u64;
-    /// The most that one frame's pages can take together, and the limit that says so.
-    fn frame_limit(&self) -> (u64, &'static str);
+    fn footprint(&self, set: &PreparedSet, cells: u32) -> Footprint;
+    fn page_limits(&self, table: &TableSize) -> PageLimits;
+    /// The most that all pages can take together, and the limit that says so.
+    fn address_space(&self) -> (u64, &'static str);
     /// `zones` are within the limits.
-    fn create_page(&self, gpu: &Arc<Gpu>, table: &Table, zones: [u32; 2]) -> Result<Memory>;
-    unsafe fn bind_page(&self, cmd: vk::CommandBuffer, memory: &Memory);
+    fn create_page(&self, gpu: &Arc<Gpu>, table: &TableSize, zones: [u32; 2])
+    -> Result<PageMemory>;
+    /// `table` is the table's page, if that is apart from `sets`.
+    unsafe fn bind_pages(
+        &self,
+        cmd: vk::CommandBuffer,
+        sets: &PageMemory,
+        table: Option<&PageMemory>,
+    );
     unsafe fn bind(
         &self,
         cmd: vk::CommandBuffer,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
+        is_table: bool,
         offsets: [u32; 2],
     );
 }
 
-#[derive(Default)]
-struct FramePages {
-    /// The first page, then the guests.
-    pages: Vec<Page>,
-    /// How many the frame has used.
-    used: usize,
-    /// Whether the first page ran out of room, even if no guest could be had.
-    overflowed: bool,
+/// One page's part of the address space for descriptors.
+pub(super) struct AddressSpace {
+    taken: Arc<AtomicU64>,
+    bytes: u64,
 }
 
-impl FramePages {
-    /// A guest's table counts as transient.
-    fn usage(&self) -> Usage {
-        let total = self.pages.iter().map(Page::bytes).sum::<u64>();
-        let tables = self
-            .pages
-            .first()
-            .map_or(0, |first| first.bytes() - first.zone_bytes());
-        Usage {
-            tables,
-            transient: total - tables,
-        }
-    }
-}
-
-#[derive(Default)]
-struct State {
-    frames: Vec<FramePages>,
-    table: Table,
-    demand: [Peak; 2],
-    frames_ended: u64,
-    last_home: u64,
-}
-
-impl State {
-    fn new_home(&mut self) -> u64 {
-        self.last_home += 1;
-        self.last_home
+impl Drop for AddressSpace {
+    fn drop(&mut self) {
+        self.taken.fetch_sub(self.bytes, Relaxed);
     }
 }
 
 pub(crate) struct Mapped<E> {
     pub(crate) extension: E,
     gpu: Arc<Gpu>,
-    budget: u64,
-    /// What each frame in flight may take of it, so that none can starve another.
-    share: u64,
-    state: Mutex<State>,
+    space_taken: Arc<AtomicU64>,
 }
 
 impl<E> Mapped<E> {
-    pub(super) fn new(gpu: &Arc<Gpu>, plan: &Plan, extension: E) -> Self {
-        let frames = (0..plan.config.frames_in_flight)
-            .map(|_| FramePages::default())
-            .collect();
-        let state = Mutex::new(State {
-            frames,
-            ..State::default()
-        });
+    pub(super) fn new(gpu: &Arc<Gpu>, extension: E) -> Self {
         Self {
             extension,
             gpu: Arc::clone(gpu),
-            budget: plan.config.budget,
-            share: plan.config.budget / u64::from(plan.config.frames_in_flight),
-            state,
+            space_taken: Arc::default(),
         }
     }
-}
-
-/// Shrinks `zones` towards `least` until they fit in `total` together.
-fn squeeze(mut zones: [u64; 2], least: [u64; 2], total: u64) -> [u64; 2] {
-    while zones[0] + zones[1] > total && zones != least {
-        zones = [0, 1].map(|zone| (zones[zone] / 8 * 7).max(least[zone]));
-    }
-    zones
-}
-
-fn enter(stream: &mut Stream, page: &Page, guest: bool) {
-    (stream.home, stream.guest) = (page.home, guest);
-    stream.table = page.table().raw;
-    stream.ring = page.cursor();
 }
 
 /// The offsets of a set's two parts, from what it took of each zone.
@@ -154,255 +101,123 @@ fn parts<E: Extension>(taken: [u32; 2]) -> [u32; 2] {
     }
 }
 
-fn create_page<E: Extension>(
-    mapped: &Mapped<E>,
-    state: &mut State,
-    table: &Table,
-    zones: [u64; 2],
-) -> Result<Page> {
-    let memory =
-        mapped
-            .extension
-            .create_page(&mapped.gpu, table, zones.map(|bytes| bytes as u32))?;
-    Ok(Page::new(memory, state.new_home(), table.cells, zones))
-}
-
-/// A page with at least `need` in its zones, and if the limits allow, twice what the last had of
-/// each that ran out.
-fn create_guest<E: Extension>(
-    mapped: &Mapped<E>,
-    state: &mut State,
-    slot: usize,
-    need: [u64; 2],
-) -> Result<Page> {
-    let (table, frame) = (state.table, &state.frames[slot]);
-    let limits = mapped.extension.zone_limits(&table);
-    if let Some(zone) = (0..2).find(|&zone| need[zone] > limits[zone].0) {
-        return Err(Error::limit(limits[zone].1, limits[zone].0, need[zone]));
-    }
-    let (usage, fixed) = (frame.usage(), mapped.extension.fixed_bytes(&table));
-    let (space, space_name) = mapped.extension.frame_limit();
-    let space_left = space.saturating_sub(usage.tables + usage.transient + fixed);
-    let budget_left = mapped.share.saturating_sub(usage.transient + fixed);
-    if need[0] + need[1] > budget_left {
-        return Err(ErrorKind::OverBudget(mapped.budget).into());
-    }
-    if need[0] + need[1] > space_left {
-        return Err(Error::limit(space_name, space_left, need[0] + need[1]));
-    }
-    let doubled = [0, 1].map(|z| {
-        let previous = frame.pages.last().map_or(0, |page| {
-            page.sized_for[z] << u32::from(!page.fits_in(z, need[z]))
-        });
-        previous.max(2 * need[z]).max(LEAST[z]).min(limits[z].0)
-    });
-    create_page(
-        mapped,
-        state,
-        &table,
-        squeeze(doubled, need, space_left.min(budget_left)),
-    )
+fn table_size(extension: &impl Extension, table: Option<TableShape<'_>>) -> TableSize {
+    table.map_or(TableSize::default(), |(layout, cells)| {
+        let samplers = layout
+            .bindings
+            .iter()
+            .filter(|binding| binding.ty == Type::Sampler);
+        let ends = samplers.map(|binding| layout.place(binding).offsets(binding.count)[1]);
+        TableSize {
+            bytes: extension.footprint(layout, cells).bytes,
+            sampler_end: ends.max().unwrap_or(0),
+        }
+    })
 }
 
 impl<E: Extension> Placer for Mapped<E> {
-    fn begin_frame(&self, slot: usize, table: Option<(&SetData, u32)>) -> Result<bool> {
-        let table = table.map_or(Table::default(), |(layout, cells)| {
-            let samplers = layout
-                .bindings
-                .iter()
-                .filter(|binding| binding.ty == Type::Sampler);
-            Table {
-                cells,
-                bytes: self.extension.footprint(layout, cells).bytes,
-                sampler_end: samplers
-                    .map(|b| b.place.offsets(b.count)[1])
-                    .max()
-                    .unwrap_or(0),
-            }
-        });
-        let state = &mut *lock(&self.state);
-        let limits = self.extension.zone_limits(&table);
-        let wanted = [0, 1].map(|zone| {
-            let peak = state.demand[zone].get();
-            (peak + peak / 4)
-                .next_power_of_two()
-                .max(LEAST[zone])
-                .min(limits[zone].0)
-        });
-        let wanted = squeeze(wanted, [0; 2], self.share);
-
-        let frame = &mut state.frames[slot];
-        let overflowed = mem::take(&mut frame.overflowed);
-        // Guests are kept only while the first page can't grow to replace them.
-        frame.pages.truncate(frame.used.max(1));
-        let usable = frame
-            .pages
-            .first()
-            .filter(|page| page.table_cells == table.cells);
-        let misfit = usable.is_none_or(|page| {
-            let badly_sized = |z: usize| {
-                page.sized_for[z] < wanted[z] || page.sized_for[z] / 4 >= wanted[z].max(1)
-            };
-            let littered =
-                |z: usize| page.garbage[z] > if overflowed { 0 } else { page.sized_for[z] / 2 };
-            (0..2).any(|z| badly_sized(z) || littered(z))
-        });
-        let usable = usable.is_some();
-        let mut fresh = false;
-        if misfit {
-            frame.pages.truncate(1);
-            frame.used = frame.pages.len();
-            match create_page(self, state, &table, wanted) {
-                Ok(page) => (state.frames[slot].pages, fresh) = (vec![page], true),
-                Err(error) if usable => {
-                    log::debug!("keeping a descriptor page of the wrong size: {error}")
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        state.table = table;
-        let frame = &mut state.frames[slot];
-        frame.used = 1;
-        frame.pages.iter_mut().for_each(Page::reset_rings);
-        Ok(fresh)
+    fn arrangement(&self) -> Arrangement {
+        self.extension.arrangement()
     }
 
-    fn reads_at_bind(&self) -> bool {
-        false
+    fn page_limits(&self, table: Option<TableShape<'_>>) -> PageLimits {
+        self.extension
+            .page_limits(&table_size(&self.extension, table))
     }
 
-    fn tables(&self, slot: usize, visit: &mut dyn FnMut(&Location, bool)) {
-        let frame = &lock(&self.state).frames[slot];
-        frame.pages[..frame.used]
-            .iter()
-            .enumerate()
-            .for_each(|(at, page)| visit(&page.table(), at > 0));
-    }
-
-    fn end_frame(&self, slot: usize) -> Result<()> {
-        let state = &mut *lock(&self.state);
-        let frame = &state.frames[slot];
-        let pages = &frame.pages[..frame.used];
-        state.frames_ended += 1;
-        for (zone, peak) in state.demand.iter_mut().enumerate() {
-            if state.frames_ended.is_multiple_of(WINDOW) {
-                peak.next_window();
-            }
-            peak.observe(pages.iter().map(|page| page.demand(zone)).sum());
-        }
-        pages
-            .iter()
-            .flat_map(|page| &page.memory.buffers)
-            .try_for_each(|buffer| buffer.flush())
-    }
-
-    fn usage(&self) -> Usage {
-        lock(&self.state).frames.iter().map(FramePages::usage).fold(
-            Usage::default(),
-            |sum, usage| Usage {
-                tables: sum.tables + usage.tables,
-                transient: sum.transient + usage.transient,
-            },
-        )
-    }
-
-    fn open(&self, stream: &mut Stream) {
-        enter(
-            stream,
-            &lock(&self.state).frames[stream.slot].pages[0],
-            false,
-        );
-    }
-
-    #[inline]
-    fn has_room(&self, stream: &Stream, _: &PipelineData, _: u32, set: &SetData) -> bool {
-        stream.ring.has_room(&set.plan.footprint)
-    }
-
-    fn refill(&self, stream: &mut Stream, set: &SetData) -> Result<bool> {
-        let pages = &mut lock(&self.state).frames[stream.slot].pages;
-        let page = pages.iter_mut().find(|page| page.home == stream.home);
-        Ok(page.is_some_and(|page| page.grab(&mut stream.ring, set.plan.footprint.worst())))
-    }
-
-    fn allocate(&self, stream: &mut Stream, set: &SetData, cells: u32) -> Result<Option<Location>> {
-        let footprint = self.extension.footprint(set, cells);
-        let pages = &mut lock(&self.state).frames[stream.slot].pages;
-        let Some(page) = pages.iter_mut().find(|page| page.home == stream.home) else {
-            return Ok(None);
+    fn create_page(&self, table: Option<TableShape<'_>>, zones: [u64; 2]) -> Result<Arc<Page>> {
+        let table = table_size(&self.extension, table);
+        let bytes = self.extension.page_limits(&table).fixed + zones[0] + zones[1];
+        let others = self.space_taken.fetch_add(bytes, Relaxed);
+        let space = AddressSpace {
+            taken: Arc::clone(&self.space_taken),
+            bytes,
         };
-        let taken = if stream.guest {
-            let room = page.grab(&mut stream.ring, footprint.worst());
-            room.then(|| [0, 1].map(|zone| stream.ring.take(&footprint, zone)))
-        } else {
-            page.stack(&footprint)
-        };
-        Ok(taken.map(|taken| page.locate(parts::<E>(taken), page::pack(footprint.bytes))))
-    }
-
-    fn free(&self, location: &Location) {
-        let frames = &mut lock(&self.state).frames;
-        let mut first_pages = frames
-            .iter_mut()
-            .filter_map(|frame| frame.pages.first_mut());
-        if let Some(page) = first_pages.find(|page| page.home == location.home) {
-            let bytes = page::unpack(location.ticket);
-            (0..2).for_each(|zone| page.garbage[zone] += u64::from(bytes[zone]));
+        let (limit, name) = self.extension.address_space();
+        if others + bytes > limit {
+            return Err(Error::limit(name, limit.saturating_sub(others), bytes));
         }
+        let memory =
+            self.extension
+                .create_page(&self.gpu, &table, zones.map(|bytes| bytes as u32))?;
+        Ok(Arc::new(Page::mapped(memory, zones, space)))
     }
 
-    fn roll_over(
+    fn room_for(&self, set: &PreparedSet, cells: u32) -> [u64; 2] {
+        self.extension.footprint(set, cells).worst()
+    }
+
+    fn allocate(
+        &self,
+        page: Option<&Arc<Page>>,
+        set: &PreparedSet,
+        cells: u32,
+    ) -> Result<Option<Placement>> {
+        let bytes = self.extension.footprint(set, cells).bytes.map(u64::from);
+        Ok(page.and_then(|page| {
+            let (taken, loan) = page.take(bytes)?;
+            let location = page.memory.locate(parts::<E>(taken));
+            Some(Placement {
+                page: page.id,
+                location,
+                loan,
+            })
+        }))
+    }
+
+    fn make_room(
         &self,
         stream: &mut Stream,
-        sets: &mut dyn Iterator<Item = (&SetData, u32)>,
-    ) -> Result<()> {
-        let need = sets.fold([0; 2], |sum, (set, cells)| {
-            let worst = self.extension.footprint(set, cells).worst();
-            [sum[0] + worst[0], sum[1] + worst[1]]
-        });
-        let state = &mut *lock(&self.state);
-        state.frames[stream.slot].overflowed = true;
-        let FramePages { pages, used, .. } = &state.frames[stream.slot];
-        let used = *used;
-        let newest = &pages[used - 1];
-        if used == 1 || newest.home == stream.home || !newest.fits(need) {
-            if pages.get(used).is_some_and(|spare| spare.fits(need)) {
-                let home = state.new_home();
-                state.frames[stream.slot].pages[used].home = home;
-            } else {
-                state.frames[stream.slot].pages.truncate(used);
-                let page = create_guest(self, state, stream.slot, need).inspect_err(|_| {
-                    // The first page may yet be able to grow to this.
-                    let pages = &state.frames[stream.slot].pages;
-                    for (zone, peak) in state.demand.iter_mut().enumerate() {
-                        peak.observe(
-                            pages.iter().map(|page| page.demand(zone)).sum::<u64>() + need[zone],
-                        );
-                    }
-                })?;
-                state.frames[stream.slot].pages.push(page);
-            }
-            state.frames[stream.slot].used += 1;
-        }
-        let frame = &mut state.frames[stream.slot];
-        let page = &mut frame.pages[frame.used - 1];
-        enter(stream, page, true);
-        let granted = page.grab(&mut stream.ring, need);
-        debug_assert!(granted, "the page was chosen to fit");
-        Ok(())
+        _: &PreparedPipeline,
+        _: u32,
+        set: &PreparedSet,
+    ) -> Result<bool> {
+        let Stream {
+            ring, pages, loans, ..
+        } = stream;
+        Ok(pages.sets.as_ref().is_some_and(|page| {
+            ring.has_room(&set.footprint) || ring.reserve(page, set.footprint.worst(), loans)
+        }))
     }
 
-    unsafe fn bind_storage(&self, stream: &Stream) {
-        // SAFETY: the stream is open, so its page is alive.
-        unsafe { self.extension.bind_page(stream.cmd, &*stream.ring.memory) }
+    unsafe fn bind_pages(&self, stream: &Stream) {
+        let Pages {
+            table,
+            sets: Some(sets),
+        } = &stream.pages
+        else {
+            return;
+        };
+        let table = table.as_ref().filter(|table| table.id != sets.id);
+        // SAFETY: by the caller's promise, and the stream keeps its pages alive.
+        unsafe {
+            self.extension
+                .bind_pages(stream.cmd, &sets.memory, table.map(|page| &page.memory))
+        }
+    }
+
+    unsafe fn bind_table(&self, stream: &Stream, pipeline: &PreparedPipeline, number: u32) {
+        if let Some(page) = &stream.pages.table {
+            // SAFETY: by the caller's promise, the page is bound.
+            unsafe {
+                self.extension
+                    .bind(stream.cmd, pipeline, number, true, page.memory.table)
+            }
+        }
     }
 
     #[inline]
-    unsafe fn bind(&self, stream: &Stream, pipeline: &PipelineData, number: u32, location: u64) {
+    unsafe fn bind(
+        &self,
+        stream: &Stream,
+        pipeline: &PreparedPipeline,
+        number: u32,
+        location: u64,
+    ) {
         // SAFETY: the location lies in the page that is bound.
         unsafe {
             self.extension
-                .bind(stream.cmd, pipeline, number, page::unpack(location))
+                .bind(stream.cmd, pipeline, number, false, page::unpack(location))
         }
     }
 
@@ -410,46 +225,47 @@ impl<E: Extension> Placer for Mapped<E> {
     fn next_set(
         &self,
         stream: &mut Stream,
-        _: &PipelineData,
+        _: &PreparedPipeline,
         _: u32,
-        set: &SetData,
-    ) -> Option<(Spot, u64)> {
-        let (spot, offsets) = stream
+        set: &PreparedSet,
+        _: *mut u8,
+    ) -> Option<(Destination, u64)> {
+        let (destination, offsets) = stream
             .ring
-            .next(&set.plan.footprint, 1 + usize::from(E::SPLIT))?;
-        Some((spot, page::pack(offsets)))
+            .next(&set.footprint, 1 + usize::from(E::SPLIT))?;
+        Some((destination, page::pack(offsets)))
     }
 
     #[inline(always)]
     unsafe fn commit_next(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
-        _: &SetData,
-        ticket: u64,
+        _: &PreparedSet,
+        (_, location): (Destination, u64),
     ) {
-        // SAFETY: the ticket is a location in the page that is bound.
-        unsafe { Placer::bind(self, stream, pipeline, number, ticket) }
+        // SAFETY: the location lies in the page that is bound.
+        unsafe { Placer::bind(self, stream, pipeline, number, location) }
     }
 
     unsafe fn commit(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
         staged: Staged<'_>,
     ) {
-        let plan = &staged.layout.plan;
+        let set = staged.layout;
         let mut taken = [0; 2];
-        for (zone, start) in [(0, 0), (1, plan.sampler_start as usize)] {
-            let bytes = plan.footprint.bytes[zone] as usize;
+        for (zone, start) in [(0, 0), (1, set.sampler_start as usize)] {
+            let bytes = set.footprint.bytes[zone] as usize;
             if bytes != 0 {
-                taken[zone] = stream.ring.take(&plan.footprint, zone);
+                taken[zone] = stream.ring.take(&set.footprint, zone);
                 // SAFETY: the part lies in the staged set, and the range just taken is this thread's.
                 // One forward copy suits write-combined memory.
                 unsafe {
-                    let to = stream.ring.base[zone].add(taken[zone] as usize);
+                    let to = stream.ring.address(zone, taken[zone]);
                     ptr::copy_nonoverlapping(staged.bytes().add(start), to, bytes);
                 }
             }
@@ -457,7 +273,7 @@ impl<E: Extension> Placer for Mapped<E> {
         // SAFETY: the offsets lie in the page that is bound.
         unsafe {
             self.extension
-                .bind(stream.cmd, pipeline, number, parts::<E>(taken))
+                .bind(stream.cmd, pipeline, number, false, parts::<E>(taken))
         }
     }
 }

@@ -1,72 +1,43 @@
-//! A page: mapped descriptor memory that holds a table and everything bound beside it.
+//! A page: one piece of descriptor memory that is bound as a whole.
 //!
-//! Portable code can bind only one resource buffer and one sampler buffer, so all of a draw's sets
-//! must lie in one page. A page has two *zones* for sets, for resources and for samplers. In each,
-//! threads take ring ranges from the bottom, and persistent sets are stacked from the top.
+//! It holds a table, or sets, or both. Sets lie in two *zones*, for resources and for samplers, which
+//! a range allocator cuts up into persistent sets and ring blocks.
 
-use std::{ops::Range, ptr};
+use std::sync::{
+    Arc, Weak,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
 
-use super::{Location, Spot};
-use crate::gpu::OwnedBuffer;
+use offset_allocator::Allocation;
 
-/// How much of each zone a thread takes at a time.
-const GRAB: [u32; 2] = [32 << 10, 2 << 10];
-/// Ranges start at multiples of this. Threads then share no cache line, and it is the largest alignment
-/// that Vulkan lets a descriptor or a set have.
-const LINE: u32 = 256;
+use super::{
+    Destination,
+    mapped::AddressSpace,
+    sets::{Block, PoolLoan},
+};
+use crate::{
+    device::OwnedBuffer,
+    support::{Mutex, lock},
+    vocabulary::Result,
+};
 
-/// What a set takes of each zone. Sizes are multiples of what every set of the backend is aligned to, so
-/// a ring stays aligned by itself. Only an inline block can need more.
+/// Zones are cut in multiples of this. Threads then share no cache line, and it is the largest
+/// alignment that Vulkan lets a descriptor or a set have.
+pub(super) const UNIT: u32 = 256;
+/// The range allocator's host memory for each unit.
+const UNIT_OVERHEAD: usize = 32;
+
+/// Names a page for good. The default stands for all pools, since pooled sets are good anywhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct PageId(pub(crate) u64);
+
+/// Where a table or a set lies.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Footprint {
-    pub(super) bytes: [u32; 2],
-    /// One less than the alignment, which is a power of two.
-    pub(super) slack: [u32; 2],
-}
-
-impl Footprint {
-    /// The most that it can take, wherever it starts.
-    pub(super) fn worst(&self) -> [u64; 2] {
-        [0, 1].map(|z| {
-            if self.bytes[z] == 0 {
-                0
-            } else {
-                u64::from(self.bytes[z] + self.slack[z])
-            }
-        })
-    }
-}
-
-/// A page's memory, as a backend lays it out.
-pub(super) struct Memory {
-    /// The buffer of both zones, or one for each.
-    pub(super) buffers: Vec<OwnedBuffer>,
-    /// The table's offset in each zone's buffer.
-    pub(super) table: [u32; 2],
-    pub(super) zones: [Range<u32>; 2],
-}
-
-impl Memory {
-    pub(super) fn buffer(&self, zone: usize) -> &OwnedBuffer {
-        &self.buffers[zone.min(self.buffers.len() - 1)]
-    }
-
-    fn base(&self) -> [*mut u8; 2] {
-        [0, 1].map(|zone| self.buffer(zone).mapped())
-    }
-}
-
-pub(super) struct Page {
-    /// Boxed, so that cursors can point to it.
-    pub(super) memory: Box<Memory>,
-    pub(super) home: u64,
-    pub(super) table_cells: u32,
-    /// The size that each zone was asked to have.
-    pub(super) sized_for: [u64; 2],
-    /// What neither rings nor persistent sets have taken.
-    free: [Range<u32>; 2],
-    /// The bytes of persistent sets that have since been freed.
-    pub(super) garbage: [u64; 2],
+pub(crate) struct Location {
+    /// What [`Placer::bind`](super::Placer::bind) takes: a descriptor set, or two offsets.
+    pub(crate) raw: u64,
+    /// The two parts in mapped memory, if that is where it lies.
+    pub(super) mapped: Option<Destination>,
 }
 
 pub(super) fn pack(offsets: [u32; 2]) -> u64 {
@@ -77,179 +48,197 @@ pub(super) fn unpack(raw: u64) -> [u32; 2] {
     [raw as u32, (raw >> 32) as u32]
 }
 
-impl Page {
-    pub(super) fn new(memory: Memory, home: u64, table_cells: u32, sized_for: [u64; 2]) -> Self {
-        let free = memory.zones.clone();
-        Self {
-            memory: Box::new(memory),
-            home,
-            table_cells,
-            sized_for,
-            free,
-            garbage: [0; 2],
-        }
+/// A mapped page's memory, as a backend lays it out.
+#[derive(Default)]
+pub(super) struct PageMemory {
+    /// The buffer of both zones, or one for each.
+    pub(super) buffers: Vec<OwnedBuffer>,
+    /// The table's offset in each zone's buffer.
+    pub(super) table: [u32; 2],
+    /// Where each zone starts: a multiple of [`UNIT`].
+    pub(super) zones: [u32; 2],
+}
+
+impl PageMemory {
+    pub(super) fn buffer(&self, zone: usize) -> &OwnedBuffer {
+        &self.buffers[zone.min(self.buffers.len() - 1)]
+    }
+
+    pub(super) fn base(&self) -> [*mut u8; 2] {
+        [0, 1].map(|zone| self.buffer(zone).mapped())
     }
 
     /// The set whose two parts have these offsets.
-    pub(super) fn locate(&self, offsets: [u32; 2], ticket: u64) -> Location {
-        let base = self.memory.base();
+    pub(super) fn locate(&self, offsets: [u32; 2]) -> Location {
+        let base = self.base();
         let [main, sampler] = [0, 1].map(|zone| base[zone].wrapping_add(offsets[zone] as usize));
         Location {
             raw: pack(offsets),
-            home: self.home,
-            mapped: Some(Spot { main, sampler }),
-            ticket,
+            mapped: Some(Destination { main, sampler }),
         }
     }
+}
 
-    pub(super) fn table(&self) -> Location {
-        self.locate(self.memory.table, 0)
+/// In units.
+struct Zone {
+    ranges: offset_allocator::Allocator,
+    taken: u32,
+}
+
+pub(crate) struct Page {
+    pub(crate) id: PageId,
+    pub(crate) table: Location,
+    /// The size of each zone.
+    pub(crate) sizes: [u64; 2],
+    /// Its device memory, zones included.
+    pub(crate) bytes: u64,
+    pub(super) memory: PageMemory,
+    zones: Mutex<[Option<Zone>; 2]>,
+    _pool: Option<Block>,
+    _space: Option<AddressSpace>,
+}
+
+impl Page {
+    fn next_id() -> PageId {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        PageId(LAST.fetch_add(1, Relaxed) + 1)
     }
 
-    pub(super) fn bytes(&self) -> u64 {
-        self.memory
-            .buffers
-            .iter()
-            .map(|buffer| buffer.description.size)
-            .sum()
-    }
-
-    pub(super) fn zone_bytes(&self) -> u64 {
-        self.memory.zones.iter().map(|zone| zone.len() as u64).sum()
-    }
-
-    /// What rings and live persistent sets take of a zone.
-    pub(super) fn demand(&self, zone: usize) -> u64 {
-        (self.memory.zones[zone].len() - self.free[zone].len()) as u64 - self.garbage[zone]
-    }
-
-    pub(super) fn reset_rings(&mut self) {
-        self.free
-            .iter_mut()
-            .zip(&self.memory.zones)
-            .for_each(|(free, zone)| free.start = zone.start);
-    }
-
-    pub(super) fn fits_in(&self, zone: usize, need: u64) -> bool {
-        need <= self.free[zone].len() as u64
-    }
-
-    pub(super) fn fits(&self, need: [u64; 2]) -> bool {
-        (0..2).all(|zone| self.fits_in(zone, need[zone]))
-    }
-
-    /// A cursor with no room yet.
-    pub(super) fn cursor(&self) -> Cursor {
-        Cursor {
-            base: self.memory.base(),
-            memory: &raw const *self.memory,
-            at: [0; 2],
-            end: [0; 2],
-        }
-    }
-
-    /// Gives `cursor`, which is on this page, at least `need` bytes in each zone.
-    pub(super) fn grab(&mut self, cursor: &mut Cursor, need: [u64; 2]) -> bool {
-        let missing = [0, 1].map(|z| {
-            if need[z] > u64::from(cursor.end[z] - cursor.at[z]) {
-                need[z]
-            } else {
-                0
-            }
-        });
-        if !self.fits(missing) {
-            return false;
-        }
-        for zone in (0..2).filter(|&zone| missing[zone] > 0) {
-            let free = &mut self.free[zone];
-            let wanted = (missing[zone] as u32).max(GRAB[zone]);
-            cursor.at[zone] = free.start;
-            free.start = (free.start + wanted).next_multiple_of(LINE).min(free.end);
-            cursor.end[zone] = free.start;
-        }
-        true
-    }
-
-    /// Stacks a persistent set. Returns its offsets.
-    pub(super) fn stack(&mut self, footprint: &Footprint) -> Option<[u32; 2]> {
-        self.fits(footprint.worst()).then(|| {
-            [0, 1].map(|zone| {
-                if footprint.bytes[zone] == 0 {
-                    return 0;
-                }
-                let free = &mut self.free[zone];
-                free.end = (free.end - footprint.bytes[zone]) & !footprint.slack[zone];
-                free.end
+    pub(super) fn mapped(memory: PageMemory, sizes: [u64; 2], space: AddressSpace) -> Self {
+        let zones = sizes.map(|size| {
+            let units = (size / u64::from(UNIT)) as u32;
+            (units > 0).then(|| Zone {
+                ranges: offset_allocator::Allocator::with_max_allocs(units, units + 3),
+                taken: 0,
             })
-        })
-    }
-}
-
-/// One thread's ring ranges.
-pub(super) struct Cursor {
-    pub(super) base: [*mut u8; 2],
-    /// Valid while the frame is open.
-    pub(super) memory: *const Memory,
-    at: [u32; 2],
-    end: [u32; 2],
-}
-
-// SAFETY: the ranges are the cursor's alone, and `memory` is only read.
-unsafe impl Send for Cursor {}
-
-impl Default for Cursor {
-    fn default() -> Self {
+        });
         Self {
-            base: [ptr::null_mut(); 2],
-            memory: ptr::null(),
-            at: [0; 2],
-            end: [0; 2],
+            id: Self::next_id(),
+            table: memory.locate(memory.table),
+            sizes,
+            bytes: memory
+                .buffers
+                .iter()
+                .map(|buffer| buffer.description.size)
+                .sum(),
+            memory,
+            zones: Mutex::new(zones),
+            _pool: None,
+            _space: Some(space),
+        }
+    }
+
+    /// A table that is the one set of a pool.
+    pub(super) fn pooled(pool: Block) -> Self {
+        Self {
+            id: Self::next_id(),
+            table: pool.location(0),
+            sizes: [0; 2],
+            bytes: pool.bytes,
+            memory: PageMemory::default(),
+            zones: Mutex::default(),
+            _pool: Some(pool),
+            _space: None,
+        }
+    }
+
+    /// The bytes of each zone that are in use.
+    pub(crate) fn taken(&self) -> [u64; 2] {
+        let bytes = |zone: &Zone| u64::from(zone.taken) * u64::from(UNIT);
+        lock(&self.zones)
+            .each_ref()
+            .map(|zone| zone.as_ref().map_or(0, bytes))
+    }
+
+    /// Whether each zone has a free range of this size.
+    pub(crate) fn has_room(&self, bytes: [u64; 2]) -> bool {
+        let largest = |zone: &Zone| zone.ranges.storage_report().largest_free_region;
+        let units = lock(&self.zones)
+            .each_ref()
+            .map(|zone| zone.as_ref().map_or(0, largest));
+        (0..2).all(|zone| bytes[zone] <= u64::from(units[zone]) * u64::from(UNIT))
+    }
+
+    /// Takes a range of each zone, or of neither. Returns their offsets, or zero for an empty one.
+    pub(super) fn take(self: &Arc<Self>, bytes: [u64; 2]) -> Option<([u32; 2], Loan)> {
+        let mut ranges = Ranges {
+            page: Arc::downgrade(self),
+            taken: [None; 2],
+        };
+        let mut offsets = [0; 2];
+        for at in (0..2).filter(|&at| bytes[at] > 0) {
+            let units = u32::try_from(bytes[at].div_ceil(UNIT.into())).ok()?;
+            let zones = &mut *lock(&self.zones);
+            let zone = zones[at].as_mut()?;
+            let range = zone.ranges.allocate(units)?;
+            zone.taken += units;
+            ranges.taken[at] = Some(range);
+            offsets[at] = self.memory.zones[at] + range.offset * UNIT;
+        }
+        Some((offsets, Loan::Ranges(ranges)))
+    }
+
+    /// Makes host writes visible to the device.
+    pub(crate) fn flush(&self) -> Result<()> {
+        self.memory.buffers.iter().try_for_each(OwnedBuffer::flush)
+    }
+
+    pub(crate) fn host_bytes(&self) -> usize {
+        size_of::<Self>() + (self.sizes[0] + self.sizes[1]) as usize / UNIT as usize * UNIT_OVERHEAD
+    }
+}
+
+/// Ranges of a page's zones.
+pub(crate) struct Ranges {
+    page: Weak<Page>,
+    taken: [Option<Allocation>; 2],
+}
+
+impl Drop for Ranges {
+    fn drop(&mut self) {
+        let Some(page) = self.page.upgrade() else {
+            return;
+        };
+        for (zone, range) in lock(&page.zones).iter_mut().zip(self.taken) {
+            if let (Some(zone), Some(range)) = (zone, range) {
+                zone.taken -= zone.ranges.allocation_size(range);
+                zone.ranges.free(range);
+            }
         }
     }
 }
 
-impl Cursor {
-    #[inline]
-    fn start(&self, footprint: &Footprint, zone: usize) -> u32 {
-        (self.at[zone] + footprint.slack[zone]) & !footprint.slack[zone]
-    }
+/// Room for sets, which goes back when this is dropped. It does not keep its page alive.
+pub(crate) enum Loan {
+    Ranges(Ranges),
+    Pool(#[expect(dead_code, reason = "it is only dropped")] PoolLoan),
+}
 
-    #[inline]
-    pub(super) fn has_room(&self, footprint: &Footprint) -> bool {
-        let fits = |zone| self.start(footprint, zone) + footprint.bytes[zone] <= self.end[zone];
-        (footprint.bytes[0] == 0 || fits(0)) && (footprint.bytes[1] == 0 || fits(1))
-    }
+/// The room that one copy of a persistent set has.
+pub(crate) struct Placement {
+    pub(crate) page: PageId,
+    pub(crate) location: Location,
+    pub(super) loan: Loan,
+}
 
-    /// Takes room for a set with no inline block, if it lies in the first `zones` zones and fits. Returns
-    /// where its two parts go, and their offsets.
-    #[inline]
-    pub(super) fn next(&mut self, footprint: &Footprint, zones: usize) -> Option<(Spot, [u32; 2])> {
-        let ends = [0, 1].map(|zone| self.at[zone] + footprint.bytes[zone]);
-        let second_fits = || {
-            if zones == 1 {
-                footprint.bytes[1] == 0
-            } else {
-                ends[1] <= self.end[1]
-            }
-        };
-        if ends[0] > self.end[0] || !second_fits() {
-            return None;
+impl Placement {
+    /// Whether its page still exists.
+    pub(crate) fn is_alive(&self) -> bool {
+        match &self.loan {
+            Loan::Ranges(ranges) => ranges.page.strong_count() > 0,
+            Loan::Pool(_) => true,
         }
-        let offsets = [self.at[0], self.at[zones - 1]];
-        let [main, sampler] =
-            [0, zones - 1].map(|zone| self.base[zone].wrapping_add(self.at[zone] as usize));
-        self.at[..zones].copy_from_slice(&ends[..zones]);
-        Some((Spot { main, sampler }, offsets))
     }
+}
 
-    /// Takes one zone's part of a set for which there is room. Returns its offset.
-    #[inline]
-    pub(super) fn take(&mut self, footprint: &Footprint, zone: usize) -> u32 {
-        if footprint.bytes[zone] == 0 {
-            return 0;
+#[cfg(all(test, loom))]
+impl Placement {
+    /// One that lies in no memory.
+    pub(crate) fn imaginary(page: PageId, raw: u64) -> Self {
+        Self {
+            page,
+            location: Location { raw, mapped: None },
+            loan: Loan::Pool(PoolLoan::none()),
         }
-        let start = self.start(footprint, zone);
-        self.at[zone] = start + footprint.bytes[zone];
-        start
     }
 }

@@ -5,11 +5,9 @@ use std::{ptr, sync::Arc};
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
 use crate::{
-    Error, ErrorKind, Result, Sampler,
-    gpu::{Gpu, Objects, Owned},
-    layout::{BindingData, PipelineData, SetData},
-    plan::PER_SET,
-    ty::Type,
+    device::{Gpu, Objects, Owned, PER_SET},
+    layout::{BindingShape, PipelineShape, SetShape},
+    vocabulary::{Error, ErrorKind, Result, Sampler, Type},
 };
 
 pub(super) fn sampler(gpu: &Arc<Gpu>, sampler: &Sampler) -> Result<Owned<vk::Sampler>> {
@@ -22,7 +20,7 @@ pub(super) fn sampler(gpu: &Arc<Gpu>, sampler: &Sampler) -> Result<Owned<vk::Sam
 /// Creates the layout, with only those of each binding's flags and stages that are in `kept`.
 pub(super) fn set_layout(
     gpu: &Arc<Gpu>,
-    set: &SetData,
+    set: &SetShape,
     flags: vk::DescriptorSetLayoutCreateFlags,
     mut kept: (Flags, vk::ShaderStageFlags),
     objects: &mut Objects,
@@ -83,14 +81,14 @@ pub(super) fn set_layout(
 
 /// Calls `use_info` with the create-info of these bindings, after an empty one for each of `gaps`.
 fn with_info<'s, T>(
-    bindings: impl Iterator<Item = &'s BindingData> + Clone,
+    bindings: impl Iterator<Item = &'s BindingShape> + Clone,
     gaps: &[u32],
     flags: vk::DescriptorSetLayoutCreateFlags,
     (kept_flags, kept_stages): (Flags, vk::ShaderStageFlags),
     if_variable: Flags,
     use_info: impl FnOnce(&vk::DescriptorSetLayoutCreateInfo<'_>) -> T,
 ) -> T {
-    let arrays = |binding: &BindingData| -> (Vec<vk::Sampler>, Vec<vk::DescriptorType>) {
+    let arrays = |binding: &BindingShape| -> (Vec<vk::Sampler>, Vec<vk::DescriptorType>) {
         let types = binding.accepted().filter(|_| binding.ty == Type::Mutable);
         (
             binding
@@ -152,7 +150,7 @@ fn with_info<'s, T>(
 
 pub(super) fn pipeline_layout(
     gpu: &Arc<Gpu>,
-    pipeline: &PipelineData,
+    pipeline: &PipelineShape,
     sets: &[vk::DescriptorSetLayout],
     objects: &mut Objects,
 ) -> Result<vk::PipelineLayout> {

@@ -5,8 +5,9 @@ use std::{mem::MaybeUninit, ptr};
 use ash::vk;
 
 use crate::{
-    layout::BindingData,
-    ty::{Class, Type},
+    layout::BindingShape,
+    support::Scratch,
+    vocabulary::{Class, Type},
 };
 
 /// The bytes of a descriptor on the backends that use sets: the structure that Vulkan's writes take.
@@ -51,9 +52,14 @@ impl WriteList {
         self.used
     }
 
+    /// The host memory that it holds.
+    pub(crate) fn bytes(&self) -> usize {
+        self.runs.bytes() + self.data.bytes() + self.writes.bytes() + self.extras.bytes()
+    }
+
     /// Adds one element, and returns where its bytes go. The pointer is good until the next call.
     #[inline]
-    pub(super) fn add(&mut self, binding: &BindingData, element: u32, ty: Type) -> *mut u8 {
+    pub(super) fn add(&mut self, binding: &BindingShape, element: u32, ty: Type) -> *mut u8 {
         match self.runs.last_mut() {
             Some(run)
                 if (run.binding, run.ty, run.element + run.count)

@@ -5,16 +5,15 @@ use std::ptr;
 use ash::vk::{self, Handle as _};
 
 use super::{
-    Location, Spot, WriteList, copy,
+    Destination, Location, PreparedSet, WriteList, copy,
     copy::with_size,
     lines::{LINE, LineWriter},
 };
 use crate::{
-    Stats,
-    gpu::Gpu,
-    layout::BindingData,
-    store::{DirtySet, RecordId, Records, Slots, bits},
-    ty::Type,
+    device::Gpu,
+    layout::BindingShape,
+    support::{DirtySet, bits},
+    vocabulary::{Stats, Type},
 };
 
 /// How many bytes of writes may wait for one `vkUpdateDescriptorSets`.
@@ -23,6 +22,7 @@ const MOST_WAITING: usize = 500_000;
 /// Elements come in ascending order, so that neighbours merge. Dropping the writer completes it.
 pub(crate) struct Writer<'a> {
     gpu: &'a Gpu,
+    layout: &'a PreparedSet,
     location: Location,
     list: &'a mut WriteList,
     stats: &'a mut Stats,
@@ -32,16 +32,18 @@ pub(crate) struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// # Safety
-    /// The location is alive, and no submitted frame uses it. Only bindings of its layout, and
-    /// elements within its size, are written. No other thread writes to it.
+    /// The location is alive and has this layout. Only elements within its size are written, and
+    /// none that pending commands can read. No other thread writes to it.
     pub(crate) unsafe fn new(
         gpu: &'a Gpu,
+        layout: &'a PreparedSet,
         location: Location,
         list: &'a mut WriteList,
         stats: &'a mut Stats,
     ) -> Self {
         Self {
             gpu,
+            layout,
             location,
             list,
             stats,
@@ -51,64 +53,69 @@ impl<'a> Writer<'a> {
 
     /// Where an element of type `ty` goes, unless it needs no writing. The caller fills it at once.
     #[inline]
-    pub(crate) fn spot(&mut self, binding: &BindingData, element: u32, ty: Type) -> Option<Spot> {
-        let spot = match self.location.mapped {
-            Some(base) => base.element(&binding.place, element),
+    pub(crate) fn destination(
+        &mut self,
+        binding: &BindingShape,
+        element: u32,
+        ty: Type,
+    ) -> Option<Destination> {
+        let destination = match self.location.mapped {
+            Some(base) => base.element(self.layout.place(binding), element),
             // A set is born with its immutable samplers.
             None if binding.is_fixed() => return None,
             None => {
                 if self.list.len() > MOST_WAITING {
                     self.flush();
                 }
-                let bytes = self.list.add(binding, element, ty);
-                Spot {
-                    main: bytes,
-                    sampler: bytes,
-                }
+                Destination::at(self.list.add(binding, element, ty))
             }
         };
         self.stats.placed += 1;
         self.stats.ranges += u64::from(self.next != Some((binding.number, element)));
         self.next = Some((binding.number, element + 1));
-        Some(spot)
+        Some(destination)
     }
 
-    /// Drains `dirty`, copying the record of each of those slots into its element.
-    pub(crate) fn copy_slots(
+    /// Drains `dirty`, copying the descriptor that `read` gives for each of those elements, if any.
+    ///
+    /// # Safety
+    /// Each is `size` bytes that suit the binding, and lasts until the writer is dropped.
+    #[inline]
+    pub(crate) unsafe fn copy_all(
         &mut self,
-        binding: &BindingData,
-        records: &Records,
-        slots: &Slots,
+        binding: &BindingShape,
+        size: usize,
         dirty: &mut DirtySet,
+        read: impl Fn(usize) -> Option<*mut u8> + Copy,
     ) {
-        let (size, records) = (records.size(binding.ty), records.directory());
         let Some(base) = self.location.mapped else {
             return dirty.retain(|element| {
-                let record = slots.at(element).1;
-                if record != RecordId::NONE
-                    && let Some(spot) = self.spot(binding, element, binding.ty)
+                if let Some(from) = read(element as usize)
+                    && let Some(to) = self.destination(binding, element, binding.ty)
                 {
-                    // SAFETY: the record and the spot both have the type's size.
-                    unsafe { copy(records.bytes(record, size), spot.main, size) };
+                    // SAFETY: both ends have the type's size.
+                    unsafe { copy(from, to.main, size) };
                 }
                 false
             });
         };
-        let part = usize::from(binding.ty == Type::Sampler);
-        let first =
-            [base.main, base.sampler][part].wrapping_add(binding.place.offset[part] as usize);
-        let stride = binding.place.stride[part] as usize;
+        let (part, place) = (
+            usize::from(binding.ty == Type::Sampler),
+            self.layout.place(binding),
+        );
+        let first = [base.main, base.sampler][part].wrapping_add(place.offset[part] as usize);
+        let stride = place.stride[part] as usize;
 
         if (size, stride, first.addr() % LINE) == (LINE, LINE, 0) {
             let lines = &mut LineWriter::new();
-            // SAFETY: the record has this size, and by `new`'s contract the element exists and is ours.
-            drain(dirty, slots, self.stats, move |element, record| unsafe {
-                lines.copy(records.bytes(record, LINE), first.add(element * LINE))
+            // SAFETY: the source has this size, and by `new`'s contract the element exists and is ours.
+            drain(dirty, read, self.stats, move |element, from| unsafe {
+                lines.copy(from, first.add(element * LINE))
             });
         } else {
             // SAFETY: as above.
-            with_size!(size => drain(dirty, slots, self.stats, move |element, record| unsafe {
-                ptr::copy_nonoverlapping(records.bytes(record, size), first.add(element * stride), size)
+            with_size!(size => drain(dirty, read, self.stats, move |element, from| unsafe {
+                ptr::copy_nonoverlapping(from, first.add(element * stride), size)
             }));
         }
     }
@@ -133,19 +140,18 @@ impl Drop for Writer<'_> {
 #[inline(always)]
 fn drain(
     dirty: &mut DirtySet,
-    slots: &Slots,
+    read: impl Fn(usize) -> Option<*mut u8>,
     stats: &mut Stats,
-    mut place: impl FnMut(usize, RecordId),
+    mut place: impl FnMut(usize, *mut u8),
 ) {
-    let (read, mut placed, mut ranges, mut continues) = (slots.reader(), 0, 0, usize::MAX);
+    let (mut placed, mut ranges, mut continues) = (0, 0, usize::MAX);
     dirty.drain_words(
         #[inline(always)]
         |at, word| {
             for element in bits(word).map(|bit| at * 64 + bit) {
-                let record = read(element as u32).1;
                 placed += 1;
-                if record != RecordId::NONE {
-                    place(element, record);
+                if let Some(from) = read(element) {
+                    place(element, from);
                 }
             }
 

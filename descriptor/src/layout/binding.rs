@@ -2,7 +2,7 @@
 
 use ash::vk;
 
-use crate::Sampler;
+use crate::vocabulary::Sampler;
 
 /// How the sets of a layout are used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -81,7 +81,7 @@ impl Binding {
     }
 
     /// Lets the binding change in a frame that has already bound the set. The whole frame sees what
-    /// it holds when the frame is finished.
+    /// it holds when the frame is finished, and so does a recording.
     #[must_use]
     pub fn update_after_bind(self) -> Self {
         self.with(vk::DescriptorBindingFlags::UPDATE_AFTER_BIND)

@@ -1,31 +1,19 @@
-//! Set and pipeline layouts. Everything that can be worked out once is worked out here.
+//! What a layout is, and Vulkan's rules for it. Nothing here knows a backend or changes anything.
+
+#![forbid(unsafe_code)]
 
 mod binding;
-mod create;
-pub(crate) mod heap;
 mod pipeline;
-mod pipeline_info;
+pub(crate) mod rules;
 mod set;
-
-use rustc_hash::FxHashMap;
+pub(crate) mod table;
 
 pub use self::{
     binding::{Binding, SetUsage},
-    pipeline::{BindPoint, PipelineLayout},
-    pipeline_info::PipelineInfo,
-    set::SetLayout,
+    pipeline::BindPoint,
 };
 pub(crate) use self::{
-    pipeline::PipelineData,
-    set::{BindingData, Role, SetData, Step},
+    pipeline::PipelineShape,
+    rules::Rules,
+    set::{BindingShape, Immutable, Role, SetShape},
 };
-use crate::gpu::Objects;
-
-/// Every layout so far. Equal descriptions give the same layout, so comparing layouts is comparing
-/// pointers, and none is dropped before Bindery is.
-#[derive(Default)]
-pub(crate) struct Layouts {
-    sets: FxHashMap<(Role, Vec<Binding>), SetLayout>,
-    pipelines: FxHashMap<pipeline::Key, PipelineLayout>,
-    objects: Objects,
-}

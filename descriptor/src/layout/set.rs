@@ -1,72 +1,39 @@
-//! A set layout, with its copy plan.
-
-use std::{fmt, sync::Arc};
+//! The shape of a set: its bindings, as one row of cells.
 
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
-use crate::{
-    Sampler, SetUsage,
-    backend::{Place, SetPlan},
-    staging::Staging,
-    store::{Cell, RecordId, SlotView},
-    ty::Type,
-};
-
-/// A set layout. It is cheap to clone, and equal descriptions give equal layouts.
-#[derive(Clone)]
-pub struct SetLayout(pub(crate) Arc<SetData>);
-
-impl PartialEq for SetLayout {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
-    }
-}
-
-impl Eq for SetLayout {}
-
-impl fmt::Debug for SetLayout {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let bindings = self
-            .0
-            .bindings
-            .iter()
-            .map(|b| (b.number, (b.ty.vk(), b.count * b.unit())));
-        write!(f, "SetLayout({:?}) ", self.0.role)?;
-        f.debug_map().entries(bindings).finish()
-    }
-}
+use super::SetUsage;
+use crate::vocabulary::{Cell, RecordId, Sampler, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Role {
     Engine(SetUsage),
-    /// The heap, as one table for each frame in flight.
+    /// The heap, as a table that shaders index.
     Table,
     /// The heap on a device without indexing: the few handles that a draw names.
     DrawHandles,
+    /// The heap where the configuration has none. No pipeline layout can have it.
+    NoHeap,
 }
 
-/// A set is a flat row of cells, binding after binding, so an update that runs on is just a range.
-pub(crate) struct SetData {
+/// A *cell* is one array element, or four bytes of an inline block. A set is a flat row of cells,
+/// binding after binding, so an update that runs on is just a range.
+pub(crate) struct SetShape {
     pub(crate) owner: u64,
     /// Dense, so that it can index a table.
     pub(crate) id: u32,
     pub(crate) role: Role,
     /// In order, without the empty ones.
-    pub(crate) bindings: Vec<BindingData>,
+    pub(crate) bindings: Vec<BindingShape>,
     /// The highest number declared, even if that binding is empty.
     pub(crate) last_number: Option<u32>,
     pub(crate) cells: u32,
     pub(crate) dynamic_cells: u32,
     /// The types of the bindings, as a mask.
     pub(crate) types: u32,
-    pub(crate) plan: SetPlan,
-    /// For a per-draw layout: a set with nothing written yet.
-    pub(crate) blank: Staging,
-    /// Where each descriptor goes, if sets of this layout can be written directly.
-    pub(crate) steps: Box<[Step]>,
 }
 
-impl SetData {
+impl SetShape {
     pub(crate) fn empty(owner: u64, id: u32, role: Role) -> Self {
         Self {
             owner,
@@ -77,9 +44,6 @@ impl SetData {
             cells: 0,
             dynamic_cells: 0,
             types: 0,
-            plan: SetPlan::default(),
-            blank: Staging::default(),
-            steps: Box::default(),
         }
     }
 
@@ -97,11 +61,11 @@ impl SetData {
     }
 
     pub(crate) fn is_update_after_bind(&self) -> bool {
-        self.bindings.iter().any(BindingData::is_update_after_bind)
+        self.bindings.iter().any(BindingShape::is_update_after_bind)
     }
 
     /// The binding whose count each set chooses.
-    pub(crate) fn variable(&self) -> Option<&BindingData> {
+    pub(crate) fn variable(&self) -> Option<&BindingShape> {
         self.bindings
             .last()
             .filter(|last| last.flags.contains(Flags::VARIABLE_DESCRIPTOR_COUNT))
@@ -121,14 +85,14 @@ impl SetData {
 
     /// The binding that holds a cell.
     #[inline]
-    pub(crate) fn binding_of(&self, cell: u32) -> &BindingData {
+    pub(crate) fn binding_of(&self, cell: u32) -> &BindingShape {
         &self.bindings[self
             .bindings
             .partition_point(|binding| binding.end() <= cell)]
     }
 
     /// Each cell's binding and element, for a set of this many cells.
-    pub(crate) fn elements(&self, cells: u32) -> impl Iterator<Item = (&BindingData, u32)> {
+    pub(crate) fn elements(&self, cells: u32) -> impl Iterator<Item = (&BindingShape, u32)> {
         let elements = self
             .bindings
             .iter()
@@ -137,8 +101,10 @@ impl SetData {
     }
 }
 
-pub(crate) struct BindingData {
+pub(crate) struct BindingShape {
     pub(crate) number: u32,
+    /// Its place in [`SetShape::bindings`].
+    pub(crate) position: usize,
     pub(crate) ty: Type,
     /// The types that an element can have, as a mask.
     pub(crate) accepts: u32,
@@ -150,7 +116,6 @@ pub(crate) struct BindingData {
     pub(crate) immutable: Vec<Immutable>,
     /// How many descriptors the driver takes for each element: more than one for Y′CbCr.
     pub(crate) planes: u32,
-    pub(crate) place: Place,
     /// What an element holds until it is written, apart from its immutable sampler.
     pub(crate) blank: Cell,
 }
@@ -161,7 +126,7 @@ pub(crate) struct Immutable {
     pub(crate) raw: vk::Sampler,
 }
 
-impl BindingData {
+impl BindingShape {
     #[inline]
     pub(crate) fn end(&self) -> u32 {
         self.first + self.count
@@ -204,7 +169,7 @@ impl BindingData {
         };
         Some(match self.immutable.get(element as usize) {
             Some(sampler) if self.ty == Type::Sampler => Cell::of(sampler.record),
-            // See `Placeholders::null`.
+            // See `Rules::null`.
             Some(sampler) if cell.main == RecordId::null(Type::Combined) => Cell {
                 sampler: sampler.record,
                 ..self.blank
@@ -221,20 +186,4 @@ impl BindingData {
         self.adopt(element, Cell::UNDEFINED)
             .unwrap_or(Cell::UNDEFINED)
     }
-}
-
-/// What the fast path of [`Builder::push_all`](crate::Builder::push_all) needs for one descriptor.
-#[derive(Clone, Copy)]
-pub(crate) struct Step {
-    /// The array whose records go here as they are. Empty if there is none.
-    pub(crate) slots: SlotView,
-    pub(crate) size: u32,
-    /// In the set's sampler part for a sampler, and otherwise in its resource part.
-    pub(crate) offset: u32,
-    pub(crate) ty: Type,
-    /// It goes in the resource part, and has the format's usual size.
-    pub(crate) usual: bool,
-    /// The binding's position in the layout.
-    pub(crate) binding: u8,
-    pub(crate) element: u8,
 }

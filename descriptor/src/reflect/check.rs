@@ -2,9 +2,9 @@
 
 use super::{Shader, Variable};
 use crate::{
-    BindPoint, PipelineLayout, Result,
-    layout::{BindingData, PipelineData, Role},
-    ty::Type,
+    layout::{BindPoint, BindingShape, Role},
+    store::{PipelineData, PipelineLayout},
+    vocabulary::{Result, Type},
 };
 
 /// A rule that all three kinds of pipeline have under the same number.
@@ -69,7 +69,7 @@ impl Shader {
             Role::DrawHandles => {
                 "; this set is the heap on a device without indexing, and needs shaders with BINDERY_PER_DRAW"
             }
-            Role::Engine(_) => "",
+            Role::Engine(_) | Role::NoHeap => "",
         };
         let refuse = |problem: String, vuid: Option<&'static str>| {
             Err(self
@@ -125,7 +125,7 @@ fn serves(ty: Type, variable: &Variable) -> bool {
     }
 }
 
-fn types(binding: &BindingData) -> String {
+fn types(binding: &BindingShape) -> String {
     let names: Vec<_> = binding
         .accepted()
         .map(|ty| format!("{:?}", ty.vk()))

@@ -5,7 +5,12 @@ use std::collections::BTreeMap;
 use ash::vk;
 
 use super::Shader;
-use crate::{Bindery, Binding, ErrorKind, PipelineLayout, Result, SetLayout, SetUsage, ty::Type};
+use crate::{
+    facade::Bindery,
+    layout::{Binding, SetUsage},
+    store::{PipelineLayout, SetLayout},
+    vocabulary::{ErrorKind, Result, Type},
+};
 
 /// Where one set of a [`pipeline_layout`] comes from.
 #[derive(Clone, Copy, Debug)]

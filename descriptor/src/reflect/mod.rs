@@ -21,7 +21,10 @@ use std::fmt;
 use ash::vk;
 
 pub use self::layout::{SetSource, pipeline_layout};
-use crate::{BindPoint, Error, ErrorKind, ty::Type};
+use crate::{
+    layout::BindPoint,
+    vocabulary::{Error, ErrorKind, Type},
+};
 
 /// What one entry point of a SPIR-V module needs from a layout.
 ///

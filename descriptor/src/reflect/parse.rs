@@ -13,7 +13,7 @@ use spirq::{
 };
 
 use super::{Shader, Variable};
-use crate::{Error, ErrorKind, Result, ty::Type};
+use crate::vocabulary::{Error, ErrorKind, Result, Type};
 
 const HEADER_WORDS: usize = 5;
 

@@ -1,126 +1,75 @@
 //! Records: the bytes of one descriptor each, asked of the driver once.
 //!
 //! Invariants:
-//! - Chunks never move, and are freed only with the whole store. Whatever carries an ID to a thread also
-//!   makes its chunk visible there.
+//! - Chunks never move, and one is freed only while all its records are. Whatever carries an ID to a
+//!   thread also makes its chunk visible there.
 //! - A record's bytes are written by the thread that took it, before any other sees its ID, and
 //!   then not again until it has been freed. That happens only when nothing refers to it and every
-//!   frame that could have read it is complete.
+//!   frame and recording that could have read it is complete.
 //! - Reference counts change only under the timeline's lock.
 
 use std::{
     alloc::{self, Layout},
-    sync::atomic::{AtomicPtr, AtomicU32, Ordering::*},
+    ptr,
+    sync::atomic::{AtomicPtr, AtomicU64, Ordering::*},
 };
 
 use ash::vk;
+use rustc_hash::FxHashMap;
 
-use super::{DirtySet, Ledger, Unreferenced, bits};
+use super::References;
 use crate::{
-    Error, Result,
-    prefetch::prefetch,
-    sync::{Mutex, lock},
-    ty::{TYPES, Type},
+    support::{DirtySet, Mutex, Peak, Scratch, lock, prefetch},
+    vocabulary::{Error, RecordId, Result, TYPES, Type},
 };
 
-const INDEX_BITS: u32 = 22;
 const CHUNK: usize = 1024;
-const CHUNKS: usize = (TYPES << INDEX_BITS) / CHUNK;
+const CHUNKS: usize = (TYPES << RecordId::INDEX_BITS) / CHUNK;
 /// How many records a thread takes at a time.
 const BATCH: usize = 128;
 /// How far ahead of its use a free record is fetched. It was last touched frames ago.
 const AHEAD: usize = 6;
-/// The first two records of each type, its null and its placeholder, are not counted.
-const PERMANENT: u32 = 2;
-/// Above the count, the same word holds the index of an image's layout.
-const COUNT_BITS: u32 = 28;
 
-/// A descriptor type, and an index among the records of that type.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct RecordId(pub(crate) u32);
+/// References beyond this many are counted in a side table, so no count can wrap.
+const MAX_COUNT: u64 = (1 << LAYOUT_SHIFT) - 1;
+const LAYOUT_SHIFT: u32 = 20;
+const BORN_SHIFT: u32 = 24;
 
-impl RecordId {
-    /// No record. Inline data never has records, so its IDs are free to serve as markers.
-    pub(crate) const NONE: Self = Self::new(Type::Inline, 0);
-    pub(super) const WORD: Self = Self::new(Type::Inline, 1);
-
-    const fn new(ty: Type, index: u32) -> Self {
-        Self((ty as u32) << INDEX_BITS | index)
-    }
-
-    pub(crate) const fn null(ty: Type) -> Self {
-        Self::new(ty, 0)
-    }
-
-    pub(crate) const fn placeholder(ty: Type) -> Self {
-        Self::new(ty, 1)
-    }
-
-    #[inline]
-    pub(crate) const fn ty(self) -> Type {
-        Type::from_index((self.0 >> INDEX_BITS) as usize)
-    }
-
-    #[inline]
-    pub(crate) const fn has_type_of(self, other: Self) -> bool {
-        (self.0 ^ other.0) >> INDEX_BITS == 0
-    }
-
-    #[inline]
-    pub(crate) const fn is_counted(self) -> bool {
-        self.index() >= PERMANENT
-    }
-
-    #[inline]
-    const fn index(self) -> u32 {
-        self.0 & ((1 << INDEX_BITS) - 1)
-    }
-
-    #[inline]
-    const fn chunk(self) -> usize {
-        self.0 as usize / CHUNK % CHUNKS
-    }
-
-    #[inline]
-    const fn lane(self) -> usize {
-        self.0 as usize % CHUNK
-    }
-}
-
-/// What is known about a record beside its bytes. Halves of 32 bits keep it to 20 bytes.
+/// What is known about a record beside its bytes.
 struct Label {
-    count: AtomicU32,
+    /// From the top: the epoch of its birth, the index of an image's layout, and the reference count.
+    word: AtomicU64,
     /// The key for the engine.
-    key: Halves,
+    key: AtomicU64,
     /// The Vulkan object that a combined descriptor is made from.
-    object: Halves,
-}
-
-struct Halves([AtomicU32; 2]);
-
-impl Halves {
-    #[inline]
-    fn set(&self, value: u64) {
-        self.0[0].store(value as u32, Relaxed);
-        self.0[1].store((value >> 32) as u32, Relaxed);
-    }
-
-    #[inline]
-    fn get(&self) -> u64 {
-        u64::from(self.0[0].load(Relaxed)) | u64::from(self.0[1].load(Relaxed)) << 32
-    }
+    object: AtomicU64,
 }
 
 /// The start of a chunk. The records' bytes follow it.
 #[repr(C, align(64))]
 struct Head([Label; CHUNK]);
 
+/// A record that has lost its last reference.
+#[derive(Clone, Copy)]
+pub(crate) struct Unreferenced {
+    pub(crate) record: RecordId,
+    /// Read while the count was in the cache.
+    pub(crate) key: u64,
+    /// The epoch in which that happened.
+    pub(crate) died: u64,
+}
+
+/// The records of one type.
 #[derive(Default)]
-struct Arena {
+struct Supply {
     /// By index. Handing them out in order keeps a thread's writes to few pages.
     free: DirtySet,
     /// The records that have ever been handed out.
     used: u32,
+    /// Those that are out now, and the most that have been lately.
+    out: u64,
+    peak: Peak,
+    chunks: usize,
 }
 
 /// One thread's supply of free records.
@@ -132,6 +81,10 @@ impl RecordCache {
     pub(crate) fn put_back(&mut self, id: RecordId) {
         self.0[id.ty() as usize].push(id);
     }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.0.iter().map(Scratch::bytes).sum()
+    }
 }
 
 /// Finds the bytes of records. A loop keeps one in a register.
@@ -140,28 +93,35 @@ pub(crate) struct Directory<'a>(&'a [AtomicPtr<Head>; CHUNKS]);
 
 impl<'a> Directory<'a> {
     #[inline]
+    fn chunk(self, id: RecordId) -> &'a AtomicPtr<Head> {
+        &self.0[id.0 as usize / CHUNK % CHUNKS]
+    }
+
+    #[inline]
     fn label(self, id: RecordId) -> &'a Label {
-        let head = self.0[id.chunk()].load(Relaxed);
-        debug_assert!(!head.is_null(), "{id:?} was never issued");
+        let head = self.chunk(id).load(Relaxed);
+        debug_assert!(!head.is_null(), "{id:?} is free");
         // SAFETY: an ID leaves `refill` only after its chunk exists, and every type is opened
         // before its permanent IDs are used.
-        unsafe { &(*head).0[id.lane()] }
+        unsafe { &(*head).0[id.0 as usize % CHUNK] }
     }
 
     /// Where the record's bytes are. `size` is that of its type.
     #[inline]
     pub(crate) fn bytes(self, id: RecordId, size: usize) -> *mut u8 {
-        let head = self.0[id.chunk()].load(Relaxed);
+        let head = self.chunk(id).load(Relaxed);
         head.wrapping_add(1)
             .cast::<u8>()
-            .wrapping_add(id.lane() * size)
+            .wrapping_add(id.0 as usize % CHUNK * size)
     }
 }
 
 pub(crate) struct Records {
     chunks: Box<[AtomicPtr<Head>; CHUNKS]>,
     sizes: [u32; TYPES],
-    arenas: Mutex<[Arena; TYPES]>,
+    supplies: Mutex<[Supply; TYPES]>,
+    /// By ID: the references beyond [`MAX_COUNT`].
+    excess: Mutex<FxHashMap<u32, u64>>,
 }
 
 impl Records {
@@ -171,7 +131,8 @@ impl Records {
         Self {
             chunks,
             sizes,
-            arenas: Mutex::default(),
+            supplies: Mutex::default(),
+            excess: Mutex::default(),
         }
     }
 
@@ -183,55 +144,62 @@ impl Records {
 
     /// Makes room for the type's permanent records.
     pub(crate) fn open(&self, ty: Type) -> Result<()> {
-        self.ensure_chunk(&lock(&self.arenas)[ty as usize], RecordId::null(ty))
+        self.ensure_chunk(&mut lock(&self.supplies)[ty as usize], RecordId::null(ty))
     }
 
     /// A record that is the caller's to fill.
     #[inline(always)]
     pub(crate) fn take(&self, cache: &mut RecordCache, ty: Type) -> Result<RecordId> {
-        let supply = &mut cache.0[ty as usize % TYPES];
+        let cache = &mut cache.0[ty as usize % TYPES];
         loop {
-            if let Some(id) = supply.pop() {
-                if let Some(&later) = supply.get(supply.len().wrapping_sub(AHEAD)) {
+            if let Some(id) = cache.pop() {
+                if let Some(&later) = cache.get(cache.len().wrapping_sub(AHEAD)) {
                     prefetch(self.directory().label(later));
                     prefetch(self.directory().bytes(later, self.size(ty)));
                 }
                 return Ok(id);
             }
-            self.refill(supply, ty)?;
+            self.refill(cache, ty)?;
         }
     }
 
     #[cold]
-    fn refill(&self, supply: &mut Vec<RecordId>, ty: Type) -> Result<()> {
-        let arena = &mut lock(&self.arenas)[ty as usize];
-        supply.reserve(BATCH + 64);
-        arena.free.drain_while(|at, word| {
-            supply.extend(bits(word).map(|bit| RecordId::new(ty, (at * 64 + bit) as u32)));
-            supply.len() < BATCH
-        });
-        if !supply.is_empty() {
-            supply.reverse();
-            return Ok(());
+    fn refill(&self, cache: &mut Vec<RecordId>, ty: Type) -> Result<()> {
+        const MOST: u32 = 1 << RecordId::INDEX_BITS;
+        let supply = &mut lock(&self.supplies)[ty as usize];
+        if supply.free.is_empty() {
+            let end = supply.used + BATCH as u32;
+            if end > MOST {
+                return Err(Error::limit(
+                    "the registrations of one type",
+                    MOST.into(),
+                    end.into(),
+                ));
+            }
+            supply.free.reserve(end.next_multiple_of(CHUNK as u32));
+            supply.free.fill(supply.used.max(RecordId::PERMANENT)..end);
+            supply.used = end;
         }
-        let (start, end) = (arena.used.max(PERMANENT), arena.used + BATCH as u32);
-        if end > 1 << INDEX_BITS {
-            return Err(Error::limit(
-                "the registrations of one type",
-                1 << INDEX_BITS,
-                end.into(),
-            ));
+        cache.reserve(BATCH + 64);
+        supply
+            .free
+            .take_lowest(BATCH, |index| cache.push(RecordId::new(ty, index)));
+        if let Err(error) = cache
+            .iter()
+            .try_for_each(|&id| self.ensure_chunk(supply, id))
+        {
+            supply.free.insert_all(cache.drain(..).map(RecordId::index));
+            return Err(error);
         }
-        self.ensure_chunk(arena, RecordId::new(ty, start))?;
-        arena.used = end;
-        arena.free.reserve(end.next_multiple_of(CHUNK as u32));
-        supply.extend((start..end).rev().map(|index| RecordId::new(ty, index)));
+        cache.reverse();
+        supply.out += cache.len() as u64;
+        supply.peak.observe(supply.out);
         Ok(())
     }
 
-    /// `_locked` shows that no other thread is adding a chunk.
-    fn ensure_chunk(&self, _locked: &Arena, id: RecordId) -> Result<()> {
-        let entry = &self.chunks[id.chunk()];
+    #[inline]
+    fn ensure_chunk(&self, supply: &mut Supply, id: RecordId) -> Result<()> {
+        let entry = self.directory().chunk(id);
         if entry.load(Relaxed).is_null() {
             // SAFETY: the layout is not empty. All zeroes is a valid `Head`.
             let chunk = unsafe { alloc::alloc_zeroed(self.layout(id.ty())) };
@@ -241,8 +209,19 @@ impl Records {
                 ));
             }
             entry.store(chunk.cast(), Relaxed);
+            supply.chunks += 1;
         }
         Ok(())
+    }
+
+    /// Frees the chunk that starts with `first`, if it exists. Nothing uses its records.
+    fn drop_chunk(&self, first: RecordId) -> bool {
+        let chunk = self.directory().chunk(first).swap(ptr::null_mut(), Relaxed);
+        if !chunk.is_null() {
+            // SAFETY: `ensure_chunk` allocated it with this layout.
+            unsafe { alloc::dealloc(chunk.cast(), self.layout(first.ty())) };
+        }
+        !chunk.is_null()
     }
 
     fn layout(&self, ty: Type) -> Layout {
@@ -250,10 +229,50 @@ impl Records {
         Layout::from_size_align(size, align_of::<Head>()).unwrap_or(Layout::new::<Head>())
     }
 
-    /// Makes records of one type, whose counts have reached zero, available again.
-    pub(crate) fn free(&self, ty: Type, ids: impl Iterator<Item = RecordId>) {
-        let free = &mut lock(&self.arenas)[ty as usize].free;
-        free.insert_all(ids.map(RecordId::index));
+    /// Makes records of one type, which nothing uses, available again.
+    pub(crate) fn free(&self, ty: Type, ids: impl ExactSizeIterator<Item = RecordId>) {
+        let supply = &mut lock(&self.supplies)[ty as usize];
+        supply.out -= ids.len() as u64;
+        supply.free.insert_all(ids.map(RecordId::index));
+    }
+
+    /// Takes back all that a thread has at hand.
+    pub(crate) fn empty_cache(&self, cache: &mut RecordCache) {
+        for (ty, ids) in Type::all()
+            .zip(&mut cache.0)
+            .filter(|(_, ids)| !ids.is_empty())
+        {
+            self.free(ty, ids.drain(..));
+        }
+    }
+
+    pub(crate) fn end_window(&self) {
+        for supply in &mut *lock(&self.supplies) {
+            supply.peak.next_window();
+            supply.peak.observe(supply.out);
+        }
+    }
+
+    /// Frees some of the empty chunks that the last two windows have not needed: few enough that no
+    /// frame feels it. Returns whether there may be more.
+    pub(crate) fn trim(&self) -> bool {
+        const AT_ONCE: usize = 16;
+        let mut dropped = 0;
+        for (ty, supply) in Type::all().zip(&mut *lock(&self.supplies)) {
+            let needed = (supply.peak.get() as usize * 5 / 4).div_ceil(CHUNK) + 1;
+            for first in (needed * CHUNK..supply.used as usize).step_by(CHUNK).rev() {
+                let (first, end) = (first as u32, supply.used.min((first + CHUNK) as u32));
+                if supply.free.contains_all(first..end) && self.drop_chunk(RecordId::new(ty, first))
+                {
+                    supply.chunks -= 1;
+                    dropped += 1;
+                    if dropped == AT_ONCE {
+                        return true;
+                    }
+                }
+            }
+        }
+        false
     }
 
     #[inline]
@@ -268,86 +287,89 @@ impl Records {
 
     /// Completes a record that was just taken, with one reference.
     #[inline]
-    pub(crate) fn label(&self, id: RecordId, key: u64, (object, layout): (u64, u8)) {
+    pub(crate) fn label(&self, id: RecordId, key: u64, (object, layout): (u64, u8), epoch: u64) {
+        // A birth that is stated too early only keeps the record longer.
+        let born = epoch.min(u64::MAX >> BORN_SHIFT);
         let label = self.directory().label(id);
-        label
-            .count
-            .store(u32::from(layout) << COUNT_BITS | 1, Relaxed);
-        label.key.set(key);
-        label.object.set(object);
+        label.word.store(
+            born << BORN_SHIFT | u64::from(layout) << LAYOUT_SHIFT | 1,
+            Relaxed,
+        );
+        label.key.store(key, Relaxed);
+        label.object.store(object, Relaxed);
     }
 
     #[inline]
     pub(crate) fn key(&self, id: RecordId) -> u64 {
-        self.directory().label(id).key.get()
+        self.directory().label(id).key.load(Relaxed)
+    }
+
+    /// The epoch in which it was registered.
+    pub(crate) fn born(&self, id: RecordId) -> u64 {
+        self.directory().label(id).word.load(Relaxed) >> BORN_SHIFT
     }
 
     /// The image view or sampler, and the index of the image's layout.
     #[inline]
     pub(crate) fn object(&self, id: RecordId) -> (u64, u8) {
         let label = self.directory().label(id);
-        (
-            label.object.get(),
-            (label.count.load(Relaxed) >> COUNT_BITS) as u8,
-        )
+        let word = label.word.load(Relaxed) % (1 << BORN_SHIFT);
+        (label.object.load(Relaxed), (word >> LAYOUT_SHIFT) as u8)
     }
 
-    /// Counts and forgets a ledger's gains.
-    pub(crate) fn count_gains(&self, ledger: &mut Ledger) {
-        self.drain_counts(&mut ledger.gained, 1, |_, _| {});
-    }
-
-    /// Counts and forgets a ledger's losses. Every ledger's gains have been counted.
+    /// Counts and forgets `references`, which are all that there have been up to the end of `epoch`.
     #[inline(never)] // Then its arguments are known not to alias.
-    pub(crate) fn count_losses(&self, ledger: &mut Ledger, unreferenced: &mut Vec<Unreferenced>) {
-        self.drain_counts(&mut ledger.lost, -1, |record, label| {
-            unreferenced.push(Unreferenced {
-                record,
-                key: label.key.get(),
-            })
-        });
-    }
-
-    #[inline]
-    fn drain_counts(
+    pub(crate) fn count(
         &self,
-        ids: &mut Vec<RecordId>,
-        change: i32,
-        mut at_zero: impl FnMut(RecordId, &Label),
+        references: &mut References,
+        epoch: u64,
+        dead: &mut Vec<Unreferenced>,
     ) {
-        let directory = self.directory();
-        for &id in ids.iter().filter(|id| id.is_counted()) {
+        let (directory, excess) = (self.directory(), &mut *lock(&self.excess));
+        for id in references.gained.drain(..).filter(|id| id.is_counted()) {
             let label = directory.label(id);
-            let count = label.count.load(Relaxed).wrapping_add_signed(change);
-            label.count.store(count, Relaxed);
-            if count & ((1 << COUNT_BITS) - 1) == 0 {
-                at_zero(id, label);
+            match label.word.load(Relaxed) {
+                word if word & MAX_COUNT == MAX_COUNT => *excess.entry(id.0).or_default() += 1,
+                word => label.word.store(word + 1, Relaxed),
             }
         }
-        ids.clear();
+        for id in references.lost.drain(..).filter(|id| id.is_counted()) {
+            let label = directory.label(id);
+            let word = label.word.load(Relaxed);
+            if word & MAX_COUNT == MAX_COUNT
+                && let Some(more) = excess.get_mut(&id.0).filter(|more| **more > 0)
+            {
+                *more -= 1;
+                continue;
+            }
+            debug_assert!(word & MAX_COUNT != 0, "{id:?} has no reference to lose");
+            label.word.store(word - 1, Relaxed);
+            if word & MAX_COUNT == 1 {
+                dead.push(Unreferenced {
+                    record: id,
+                    key: label.key.load(Relaxed),
+                    died: epoch,
+                });
+            }
+        }
+        excess.retain(|_, more| *more > 0);
     }
 
-    /// The host memory in use.
-    pub(crate) fn memory(&self) -> u64 {
-        let arenas = lock(&self.arenas);
-        let bytes = |ty: Type| {
-            let arena = &arenas[ty as usize];
-            (arena.used as usize).div_ceil(CHUNK) * self.layout(ty).size() + arena.used as usize / 8
+    /// The host memory that it holds.
+    pub(crate) fn host_bytes(&self) -> usize {
+        let supplies = lock(&self.supplies);
+        let bytes = |(ty, supply): (Type, &Supply)| {
+            supply.chunks * self.layout(ty).size() + supply.free.bytes()
         };
-        Type::all().map(bytes).sum::<usize>() as u64
+        size_of_val(&*self.chunks) + Type::all().zip(&*supplies).map(bytes).sum::<usize>()
     }
 }
 
 impl Drop for Records {
     fn drop(&mut self) {
-        for ty in Type::all() {
-            let first = RecordId::null(ty).chunk();
-            let chunks = self.chunks[first..first + CHUNKS / TYPES]
-                .iter()
-                .map(|c| c.load(Relaxed));
-            for chunk in chunks.take_while(|chunk| !chunk.is_null()) {
-                // SAFETY: `ensure_chunk` allocated it with this layout.
-                unsafe { alloc::dealloc(chunk.cast(), self.layout(ty)) };
+        for (ty, supply) in Type::all().zip(&*lock(&self.supplies)) {
+            for first in (0..supply.used.max(1)).step_by(CHUNK) {
+                self.drop_chunk(RecordId::new(ty, first));
             }
         }
     }

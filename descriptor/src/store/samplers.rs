@@ -5,7 +5,11 @@ use std::collections::hash_map::Entry;
 use ash::vk;
 use rustc_hash::FxHashMap;
 
-use crate::{Error, RawHandle, Result, Sampler, gpu::Owned};
+use crate::{
+    device::Owned,
+    support::Scratch,
+    vocabulary::{Error, RawHandle, Result, Sampler},
+};
 
 struct Shared {
     description: Sampler,
@@ -123,6 +127,10 @@ impl Samplers {
             entry.remove();
         }
         true
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.ids.bytes() + self.shared.bytes() + self.sharers.bytes()
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -1,19 +1,22 @@
 //! One array of the heap: which record each slot holds, and which slots are free.
 //!
 //! A slot is one atomic word, a handle and a record, so one load both checks a handle and finds
-//! its descriptor. A slot that is not live holds a handle of *another* index, which no lookup of
-//! this slot can match.
+//! its descriptor. A slot that is not live holds its last handle with the lowest bit flipped. That is
+//! a handle of *another* index, which no lookup of this slot can match.
 //!
 //! The array has its largest size from the start, so it never moves under a reader. It is allocated as
 //! zeroes, which cost no memory until they are written. A word of zero is a slot that was never used.
 
-use std::sync::LazyLock;
+use std::{
+    ops::Index,
+    sync::{LazyLock, atomic::Ordering::*},
+};
 
-use super::RecordId;
 use crate::{
-    HandleKind, RawHandle,
-    plan::array_len,
-    sync::{AtomicU64, Mutex, Ordering::*, lock, zeroed_words},
+    device::{Limits, array_len},
+    layout::Rules,
+    support::{AtomicU64, DirtySet, Mutex, Scratch, lock, zeroed_words},
+    vocabulary::{HandleKind, KINDS, RawHandle, RecordId, Result, Type},
 };
 
 /// The most slots that a thread takes at a time.
@@ -28,34 +31,28 @@ const fn split(word: u64) -> (RawHandle, RecordId) {
     (RawHandle(word as u32), RecordId((word >> 32) as u32))
 }
 
-/// What a slot that is not live holds in place of a handle.
-const fn dead(index: u32) -> u32 {
-    index ^ 1
-}
-
-/// Makes room in a free list. Threads take from it in batches, so even under a steady load its length
-/// wanders by what they hold. The slack keeps a late peak from allocating.
-fn reserve_with_slack<T>(list: &mut Vec<T>, additional: usize) {
-    if list.capacity() - list.len() < additional {
-        list.reserve(additional + 4096);
-    }
+/// What a slot holds in place of a handle that is not live, and the other way round.
+const fn dead(handle: u32) -> u32 {
+    handle ^ 1
 }
 
 struct Supply {
-    /// The next handle of each slot that is free again.
-    ready: Vec<RawHandle>,
+    /// The slots that are free again. Taking the lowest first keeps the heap compact.
+    ready: DirtySet,
+    ready_count: u32,
     /// The slots that have issued their last generation.
     worn: Vec<u32>,
-    /// The slots, from 1, that have ever been handed out.
-    used: u32,
     capacity: u32,
     /// The capacity asked for while it could not change.
     wanted: u32,
+    /// The capacity that the engine has configured or reserved.
+    promised: u32,
 }
 
 impl Supply {
-    fn free(&self) -> u32 {
-        self.ready.len() as u32 + (self.capacity - self.used)
+    fn put(&mut self, index: u32) {
+        self.ready.insert(index);
+        self.ready_count += 1;
     }
 }
 
@@ -123,6 +120,8 @@ pub(crate) struct Slots {
     kind: HandleKind,
     placeholder: RecordId,
     max_capacity: u32,
+    /// The slots, from 1, that have been handed out. It changes under `supply`.
+    used: AtomicU64,
     supply: Mutex<Supply>,
 }
 
@@ -142,12 +141,14 @@ impl Slots {
             kind,
             placeholder,
             max_capacity,
+            used: AtomicU64::new(0),
             supply: Mutex::new(Supply {
-                ready: Vec::new(),
+                ready: DirtySet::default(),
+                ready_count: 0,
                 worn: Vec::new(),
-                used: 0,
                 capacity,
                 wanted: 0,
+                promised: capacity,
             }),
         }
     }
@@ -185,7 +186,7 @@ impl Slots {
         }
     }
 
-    /// What a slot holds, live or not. A removed slot keeps its record until the timeline settles.
+    /// What a slot holds, live or not. A removed slot keeps its record until no batch can read it.
     #[inline]
     pub(crate) fn at(&self, index: u32) -> (RawHandle, RecordId) {
         self.reader()(index)
@@ -226,7 +227,7 @@ impl Slots {
     /// Makes a live handle stale.
     #[inline]
     pub(crate) fn remove(&self, handle: RawHandle) -> Option<RecordId> {
-        self.update(handle, |record| word(dead(self.index(handle)), record))
+        self.update(handle, |record| word(dead(handle.0), record))
     }
 
     #[inline]
@@ -243,7 +244,7 @@ impl Slots {
         Some(split(old).1)
     }
 
-    /// Swaps the record of a slot, live or not. The caller holds every shard.
+    /// Swaps the record of a slot, live or not. If it is live, the caller holds every shard.
     #[inline]
     pub(crate) fn exchange(&self, index: u32, record: RecordId) -> RecordId {
         let slot = self.slot(index);
@@ -252,43 +253,66 @@ impl Slots {
         old
     }
 
-    /// Moves some free handles, if there are any, into a thread's empty `cache`.
-    #[cold]
-    pub(crate) fn refill(&self, cache: &mut Vec<RawHandle>) {
-        let mut supply = lock(&self.supply);
-        let batch = (supply.capacity / 32).clamp(1, BATCH);
-        let keep = supply.ready.len().saturating_sub(batch as usize);
-        cache.reserve(BATCH as usize);
-        cache.extend(supply.ready.drain(keep..));
-        if cache.is_empty() {
-            let fresh = supply.used + 1..(supply.used + batch).min(supply.capacity) + 1;
-            supply.used = fresh.end - 1;
-            cache.extend(fresh.rev().map(|index| self.kind.first_handle(index)));
+    /// The handle that a slot that is not live issues next, unless it is worn.
+    fn next_handle(&self, index: u32) -> Option<RawHandle> {
+        match RawHandle(dead(self.at(index).0.0)) {
+            last if self.kind.owns(last) => self.kind.next_handle(last),
+            _ => Some(self.kind.first_handle(index)),
         }
     }
 
-    /// Takes back every thread's cache, then grows until `needed` slots are free. The caller holds
-    /// every shard. An open frame has already bound its table, so then growth has to wait.
-    pub(crate) fn make_room<'a>(
-        &self,
-        caches: impl Iterator<Item = &'a mut Vec<RawHandle>>,
-        needed: u32,
-        frame_open: bool,
-    ) -> Result<(), Shortage> {
-        let mut supply = lock(&self.supply);
-        caches.for_each(|cache| supply.ready.append(cache));
-        let missing = needed.saturating_sub(supply.free());
-        if missing == 0 {
-            return Ok(());
+    fn free(&self, supply: &Supply) -> u32 {
+        supply.ready_count + (supply.capacity - self.used())
+    }
+
+    /// Moves some free handles, if there are any, into a thread's empty `cache`. Returns whether that
+    /// took [`used`](Self::used) further.
+    #[cold]
+    pub(crate) fn refill(&self, cache: &mut Vec<RawHandle>) -> bool {
+        let supply = &mut *lock(&self.supply);
+        let (batch, used) = ((supply.capacity / 32).clamp(1, BATCH), self.used());
+        cache.reserve(BATCH as usize);
+        supply.ready.take_lowest(batch as usize, |index| {
+            cache.extend(self.next_handle(index))
+        });
+        supply.ready_count -= cache.len() as u32;
+        if cache.is_empty() {
+            let last = (used + batch).min(supply.capacity);
+            supply.ready.reserve((last + 1).next_multiple_of(4096));
+            self.used.store(last.into(), Release);
+            cache.extend((used + 1..=last).filter_map(|index| self.next_handle(index)));
         }
-        if missing > self.max_capacity - supply.capacity {
-            let enough_if_revived =
-                missing - (self.max_capacity - supply.capacity) <= supply.worn.len() as u32;
+        cache.reverse();
+        self.used() > used
+    }
+
+    /// Takes back a thread's cache.
+    pub(crate) fn empty_cache(&self, cache: &mut Vec<RawHandle>) {
+        let mut supply = lock(&self.supply);
+        cache
+            .drain(..)
+            .for_each(|handle| supply.put(self.index(handle)));
+    }
+
+    /// Grows until `needed` slots are free. The caller holds every shard, and has emptied their
+    /// caches. An open frame has already bound its table, so then growth has to wait.
+    pub(crate) fn make_room(&self, needed: u32, frame_open: bool) -> Result<(), Shortage> {
+        let mut supply = lock(&self.supply);
+        let missing = needed.saturating_sub(self.free(&supply));
+        let possible = self.max_capacity - supply.capacity;
+        if missing > possible {
+            let enough_if_revived = missing - possible <= supply.worn.len() as u32;
             return Err(if enough_if_revived {
                 Shortage::Worn
             } else {
                 Shortage::Full
             });
+        }
+        supply.promised = supply
+            .promised
+            .max(self.used() + needed.saturating_sub(supply.ready_count));
+        if missing == 0 {
+            return Ok(());
         }
         let grown = self.doubled(supply.capacity).max(supply.capacity + missing);
         if frame_open {
@@ -303,37 +327,60 @@ impl Slots {
         (2 * capacity + 1).min(self.max_capacity)
     }
 
-    /// The capacity that the next frame should have: enough that a quarter of it is free. `cached`
-    /// free slots are with threads.
-    pub(crate) fn capacity_for_next_frame(&self, cached: usize) -> u32 {
+    /// The capacity that the next frame should have, which leaves a quarter of it free, and the one
+    /// to get ready for, which leaves half. `cached` free slots are with threads.
+    pub(crate) fn capacities_for_next_frame(&self, cached: u32) -> [u32; 2] {
         let supply = lock(&self.supply);
-        let crowded = supply.free() + (cached as u32) < supply.capacity.div_ceil(4);
-        let capacity = if crowded {
-            self.doubled(supply.capacity)
-        } else {
-            supply.capacity
-        };
-        capacity.max(supply.wanted)
+        [4, 2].map(|part| {
+            let crowded = self.free(&supply) + cached < supply.capacity.div_ceil(part);
+            let capacity = if crowded {
+                self.doubled(supply.capacity)
+            } else {
+                supply.capacity
+            };
+            capacity.max(supply.wanted)
+        })
     }
 
     pub(crate) fn grow_to(&self, capacity: u32) {
         lock(&self.supply).capacity = capacity;
     }
 
-    /// Gives up growth that no handle depends on, down to `least`. Returns the capacity.
+    /// Gives up the free slots at the end, down to `least`. The caller holds every shard, and has
+    /// emptied their caches. Returns the capacity.
     pub(crate) fn shrink_towards(&self, least: u32) -> u32 {
-        let mut supply = lock(&self.supply);
-        (supply.capacity, supply.wanted) = (supply.used.max(least), 0);
-        supply.capacity
+        let supply = &mut *lock(&self.supply);
+        let (least, before) = (least.min(supply.capacity), self.used());
+        let taken = (least..=before)
+            .rev()
+            .find(|&index| !supply.ready.contains(index));
+        let capacity = taken.unwrap_or(least);
+        let used = before.min(capacity);
+        supply.ready.retain(|index| index <= used);
+        supply.ready_count -= before - used;
+        self.used.store(used.into(), Release);
+        (supply.capacity, supply.wanted) = (capacity, 0);
+        supply.promised = supply.promised.min(capacity);
+        capacity
     }
 
     pub(crate) fn capacity(&self) -> u32 {
         lock(&self.supply).capacity
     }
 
-    /// The slots, from 1, that have ever been handed out.
+    /// The capacity that the engine has configured or reserved.
+    pub(crate) fn promised(&self) -> u32 {
+        lock(&self.supply).promised
+    }
+
+    pub(crate) fn max_capacity(&self) -> u32 {
+        self.max_capacity
+    }
+
+    /// The slots, from 1, that have been handed out.
+    #[inline]
     pub(crate) fn used(&self) -> u32 {
-        lock(&self.supply).used
+        self.used.load(Acquire) as u32
     }
 
     /// Shows the indices of the worn slots.
@@ -341,13 +388,12 @@ impl Slots {
         look(&lock(&self.supply).worn)
     }
 
-    /// Frees the slots of removed handles that no frame can see any more.
-    pub(crate) fn recycle(&self, removed: &mut Vec<RawHandle>) {
+    /// Frees the slots of removed handles that nothing can see any more.
+    pub(crate) fn recycle(&self, removed: &[RawHandle]) {
         let mut supply = lock(&self.supply);
-        reserve_with_slack(&mut supply.ready, removed.len());
-        for handle in removed.drain(..) {
+        for &handle in removed {
             match self.kind.next_handle(handle) {
-                Some(next) => supply.ready.push(next),
+                Some(_) => supply.put(self.index(handle)),
                 None => supply.worn.push(self.index(handle)),
             }
         }
@@ -355,13 +401,63 @@ impl Slots {
 
     /// Starts worn slots again at their first generation.
     pub(crate) fn revive(&self) {
-        let Supply { ready, worn, .. } = &mut *lock(&self.supply);
-        ready.extend(worn.drain(..).map(|index| self.kind.first_handle(index)));
+        let mut supply = lock(&self.supply);
+        while let Some(index) = supply.worn.pop() {
+            self.slot(index).store(0, Release);
+            supply.put(index);
+        }
     }
 
-    /// The host memory in use.
-    pub(crate) fn memory(&self) -> u64 {
+    /// The host memory that it holds.
+    pub(crate) fn bytes(&self) -> usize {
         let supply = lock(&self.supply);
-        8 * u64::from(supply.used) + 4 * (supply.ready.capacity() + supply.worn.capacity()) as u64
+        size_of_val(&*self.words) + supply.ready.bytes() + supply.worn.bytes()
+    }
+}
+
+/// The heap's arrays, by kind.
+pub(crate) struct Arrays([Slots; KINDS]);
+
+impl Arrays {
+    pub(crate) fn new(limits: &Limits, rules: &Rules) -> Self {
+        Self(std::array::from_fn(|kind| {
+            let kind = HandleKind::ALL[kind];
+            let capacity = limits.capacity(kind);
+            let most = match kind {
+                HandleKind::SampledImage => limits.max_sampled_images,
+                _ => capacity,
+            };
+            let placeholder = match kind.ty() {
+                ty @ (Type::SampledImage | Type::StorageImage | Type::Sampler) => {
+                    RecordId::placeholder(ty)
+                }
+                ty => rules.null(ty, false).main,
+            };
+            Slots::new(kind, capacity, most, placeholder)
+        }))
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Slots> {
+        self.0.iter()
+    }
+
+    /// The array that grows.
+    #[inline]
+    pub(crate) fn images(&self) -> &Slots {
+        &self[HandleKind::SampledImage]
+    }
+
+    #[inline]
+    pub(crate) fn is_live(&self, kind: HandleKind, handle: RawHandle) -> bool {
+        self[kind].get(handle).is_some()
+    }
+}
+
+impl Index<HandleKind> for Arrays {
+    type Output = Slots;
+
+    #[inline]
+    fn index(&self, kind: HandleKind) -> &Slots {
+        &self.0[kind as usize]
     }
 }

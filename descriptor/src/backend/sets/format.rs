@@ -2,19 +2,15 @@
 
 use ash::vk;
 
-use super::Sets;
+use super::{
+    super::{format::combined_info, vk_layout, write_list::info_size},
+    Sets,
+};
 use crate::{
-    Result, Sampler,
-    backend::{
-        Constants, Format, Half, PipelinePlan, Place, SetPlan, Spot, combined_info, vk_layout,
-        write_list::info_size,
-    },
-    gpu::{Objects, Owned},
-    layout::{BindingData, PipelineData, SetData},
-    plan::Probe,
-    resource::{LAYOUTS, Source},
-    rules,
-    ty::{Class, TYPES, Type},
+    backend::{Component, Constants, Destination, Format, Place, PreparedPipeline, PreparedSet},
+    device::{Objects, Owned, Probe},
+    layout::{BindingShape, PipelineShape, SetShape, rules},
+    vocabulary::{Class, LAYOUTS, Result, Sampler, Source, TYPES, Type},
 };
 
 /// # Safety
@@ -29,7 +25,7 @@ impl Sets {
     /// A template that writes a whole staged set, or null if no template can.
     fn template(
         &self,
-        set: &SetData,
+        set: &PreparedSet,
         info: vk::DescriptorUpdateTemplateCreateInfo<'_>,
         objects: &mut Objects,
     ) -> Result<vk::DescriptorUpdateTemplate> {
@@ -43,8 +39,8 @@ impl Sets {
             dst_array_element: 0,
             descriptor_count: binding.count * binding.unit(),
             descriptor_type: binding.ty.placed().vk(),
-            offset: binding.place.offset[0] as usize,
-            stride: binding.place.stride[0] as usize,
+            offset: set.place(binding).offset[0] as usize,
+            stride: set.place(binding).stride[0] as usize,
         })
         .collect();
         if entries.is_empty() || set.has(Type::Mutable) {
@@ -138,18 +134,24 @@ impl Format for Sets {
     }
 
     #[inline]
-    unsafe fn combine(&self, _: &BindingData, image: Half, sampler: Half, to: Spot) {
+    unsafe fn combine(
+        &self,
+        _: &BindingShape,
+        image: Component,
+        sampler: Component,
+        to: Destination,
+    ) {
         let info = combined_info(image, sampler);
         // SAFETY: a combined element is this structure.
         unsafe { put(to.main, info) }
     }
 
-    fn plan_set(&self, set: &mut SetData, objects: &mut Objects) -> Result<()> {
+    fn prepare_set(&self, set: &mut PreparedSet, objects: &mut Objects) -> Result<()> {
         use vk::{DescriptorBindingFlags as Flags, DescriptorSetLayoutCreateFlags as LayoutFlags};
         let mut end = 0_u32;
-        for binding in &mut set.bindings {
+        for (binding, place) in set.shape.bindings.iter().zip(&mut set.places) {
             let stride = binding.accepted().map(info_size).max().unwrap_or(0) as u32;
-            binding.place = Place::uniform(end, stride);
+            *place = Place::uniform(end, stride);
             end = (end + stride * binding.count).next_multiple_of(8);
         }
         let flags = if set.is_update_after_bind() {
@@ -158,43 +160,40 @@ impl Format for Sets {
             LayoutFlags::empty()
         };
         let kept = (!Flags::empty(), vk::ShaderStageFlags::ALL);
-        let mut plan = SetPlan {
-            staged_bytes: end,
-            raw: vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?,
-            ..SetPlan::default()
-        };
+        set.staged_bytes = end;
+        set.raw = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
         if set.is_staged() {
             let info =
-                vk::DescriptorUpdateTemplateCreateInfo::default().descriptor_set_layout(plan.raw);
-            plan.template = self.template(set, info, objects)?;
+                vk::DescriptorUpdateTemplateCreateInfo::default().descriptor_set_layout(set.raw);
+            set.template = self.template(set, info, objects)?;
         }
-
-        set.plan = plan;
         Ok(())
     }
 
-    fn plan_pipeline(
+    fn prepare_pipeline(
         &self,
-        pipeline: &PipelineData,
+        shape: PipelineShape,
+        sets: &[&PreparedSet],
         probe: &Probe,
         objects: &mut Objects,
-    ) -> Result<PipelinePlan> {
-        let sets = pipeline.sets.iter().map(|set| &*set.0);
+    ) -> Result<PreparedPipeline> {
+        let shapes = sets.iter().map(|set| &set.shape);
         rules::check_counts(
             probe,
             false,
-            sets.clone().filter(|set| !set.is_update_after_bind()),
+            shapes.clone().filter(|set| !set.is_update_after_bind()),
         )?;
-        if sets.clone().any(SetData::is_update_after_bind) {
-            rules::check_counts(probe, true, sets.clone())?;
+        if shapes.clone().any(SetShape::is_update_after_bind) {
+            rules::check_counts(probe, true, shapes)?;
         }
+        let sets = sets.iter().copied();
         // The first that can be pushed: then layouts that start alike are compatible in Vulkan too.
         let can_push = |set| self.push.as_ref().is_some_and(|push| push.can_push(set));
         let pushed = (0..).zip(sets.clone()).find(|&(_, set)| can_push(set));
-        let mut layouts: Vec<_> = sets.map(|set| set.plan.raw).collect();
+        let mut layouts: Vec<_> = sets.map(|set| set.raw).collect();
         if let Some((number, set)) = pushed {
             let stages = if self.gpu.quirks.sets_cross_bind_points {
-                pipeline.point.stages()
+                shape.point.stages()
             } else {
                 vk::ShaderStageFlags::ALL
             };
@@ -202,16 +201,12 @@ impl Format for Sets {
             let kept = (vk::DescriptorBindingFlags::PARTIALLY_BOUND, stages);
             layouts[number as usize] = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
         }
-        let raw = vk_layout::pipeline_layout(&self.gpu, pipeline, &layouts, objects)?;
-        let mut plan = PipelinePlan {
-            raw,
-            constants: Constants::range(&self.gpu, pipeline, raw),
-            ..PipelinePlan::default()
-        };
+        let raw = vk_layout::pipeline_layout(&self.gpu, &shape, &layouts, objects)?;
+        let mut plan = PreparedPipeline::new(shape, raw, Constants::range(&self.gpu, &shape, raw));
         if let Some((number, set)) = pushed {
             let info = vk::DescriptorUpdateTemplateCreateInfo::default()
                 .template_type(vk::DescriptorUpdateTemplateType::PUSH_DESCRIPTORS_KHR)
-                .pipeline_bind_point(pipeline.vk_point)
+                .pipeline_bind_point(shape.vk_point)
                 .pipeline_layout(plan.raw)
                 .set(number);
             plan.pushed = Some((number, self.template(set, info, objects)?));

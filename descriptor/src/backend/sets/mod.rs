@@ -1,27 +1,31 @@
 //! The `pool` and `push` backends: descriptor sets.
 //!
 //! A descriptor's bytes are the structure that Vulkan's writes take, so a staged set is already the
-//! data for an update template. The table is an update-after-bind set for each frame in flight.
+//! data for an update template. The table is an update-after-bind set.
 
+mod block;
 mod format;
+mod pool;
+mod push;
 
-use std::{mem::MaybeUninit, sync::Arc};
+use std::sync::Arc;
 
 use ash::vk::{self, Handle as _};
 
-use super::{
-    Location, MAX_DIRECT, Needs, Placer, Spot, Stream, Usage, WriteList, copy,
-    pool::{self, Cursor, Pools},
-    push::Push,
-    write_list::info_size,
+pub(super) use self::{
+    block::Block,
+    pool::{Cursor, PoolLoan},
 };
+use self::{pool::Pools, push::Push};
+use super::write_list::info_size;
 use crate::{
-    Config, Plan, Result,
-    gpu::Gpu,
-    layout::{PipelineData, SetData},
-    plan::{self, Bound, Feature, Probe},
-    staging::Staged,
-    sync::{Mutex, lock},
+    backend::{
+        Arrangement, Destination, Needs, Page, PageLimits, Placement, Placer, PoolUsage,
+        PreparedPipeline, PreparedSet, Staged, Stream, TableShape, WriteList, copy,
+    },
+    device::{Bound, Feature, Gpu, Probe, Setup, count_bounds},
+    support::{Mutex, lock},
+    vocabulary::{Config, ErrorKind, Result},
 };
 
 pub(super) fn needs(probe: &Probe, config: &Config, features: &'static [Feature]) -> Needs {
@@ -30,7 +34,7 @@ pub(super) fn needs(probe: &Probe, config: &Config, features: &'static [Feature]
     let in_all_pools = probe
         .indexing
         .max_update_after_bind_descriptors_in_all_pools;
-    let mut bounds = plan::count_bounds(probe, true);
+    let mut bounds = count_bounds(probe, true);
     bounds.push(Bound::new(
         "maxUpdateAfterBindDescriptorsInAllPools",
         in_all_pools.saturating_sub(1024).into(),
@@ -48,15 +52,6 @@ pub(super) fn needs(probe: &Probe, config: &Config, features: &'static [Feature]
     }
 }
 
-/// Room for a set that is written directly.
-pub(super) struct TemplateData(MaybeUninit<[[u64; 3]; MAX_DIRECT as usize]>);
-
-impl Default for TemplateData {
-    fn default() -> Self {
-        Self(MaybeUninit::uninit())
-    }
-}
-
 pub(crate) struct Sets {
     device: vk::Device,
     update_with_template: vk::PFN_vkUpdateDescriptorSetWithTemplate,
@@ -64,24 +59,20 @@ pub(crate) struct Sets {
 
     push: Option<Push>,
     gpu: Arc<Gpu>,
-    pools: Mutex<Pools>,
+    pools: Arc<Mutex<Pools>>,
 }
 
 impl Sets {
-    pub(super) fn new(gpu: &Arc<Gpu>, plan: &Plan, push: Option<Push>) -> Self {
-        Self {
+    pub(super) fn new(gpu: &Arc<Gpu>, setup: &Setup, pushes: bool) -> Result<Self> {
+        Ok(Self {
             device: gpu.device.handle(),
             update_with_template: gpu.device.fp_v1_1().update_descriptor_set_with_template,
             bind_sets: gpu.device.fp_v1_0().cmd_bind_descriptor_sets,
 
-            push,
+            push: pushes.then(|| Push::new(gpu, setup)).transpose()?,
             gpu: Arc::clone(gpu),
-            pools: Mutex::new(Pools::new(
-                gpu,
-                plan.config.frames_in_flight,
-                plan.config.budget,
-            )),
-        }
+            pools: Pools::new(gpu, setup.config.budget),
+        })
     }
 
     /// Writes a set through its template and binds it, or pushes it if `set` is null.
@@ -93,9 +84,9 @@ impl Sets {
     unsafe fn commit_whole(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
-        layout: &SetData,
+        layout: &PreparedSet,
         (set, data): (vk::DescriptorSet, *const u8),
     ) {
         stream.update_calls += 1;
@@ -107,12 +98,12 @@ impl Sets {
                 return (push.with_template)(
                     stream.cmd,
                     template,
-                    pipeline.plan.raw,
+                    pipeline.raw,
                     number,
                     data.cast(),
                 );
             }
-            (self.update_with_template)(self.device, set, layout.plan.template, data.cast());
+            (self.update_with_template)(self.device, set, layout.template, data.cast());
             self.bind(stream, pipeline, number, set.as_raw());
         }
     }
@@ -122,26 +113,23 @@ impl Sets {
     fn take_set(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
-        layout: &SetData,
+        layout: &PreparedSet,
     ) -> Option<vk::DescriptorSet> {
         if self.pushes(pipeline, number).is_some() {
             return Some(vk::DescriptorSet::null());
         }
-        stream.sets.get_mut(layout.id as usize)?.take()
+        stream.cursors.get_mut(layout.id as usize)?.take()
     }
 
     #[inline]
     fn pushes(
         &self,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
     ) -> Option<(&Push, vk::DescriptorUpdateTemplate)> {
-        let (_, template) = pipeline
-            .plan
-            .pushed
-            .filter(|(pushed, _)| *pushed == number)?;
+        let (_, template) = pipeline.pushed.filter(|(pushed, _)| *pushed == number)?;
         Some((self.push.as_ref()?, template))
     }
 }
@@ -154,7 +142,7 @@ fn list_elements(list: &mut WriteList, staged: Staged<'_>, pushed: bool) {
             .active_type(binding, element)
             .filter(|_| pushed || !binding.is_fixed())
         {
-            let offset = binding.place.offsets(element)[0] as usize;
+            let offset = staged.layout.place(binding).offsets(element)[0] as usize;
             // SAFETY: the element lies in the staged set, and both ends have room for its type.
             unsafe {
                 copy(
@@ -168,95 +156,95 @@ fn list_elements(list: &mut WriteList, staged: Staged<'_>, pushed: bool) {
 }
 
 impl Placer for Sets {
-    fn begin_frame(&self, slot: usize, table: Option<(&SetData, u32)>) -> Result<bool> {
-        lock(&self.pools).begin_frame(slot, table)
+    fn arrangement(&self) -> Arrangement {
+        Arrangement::Pooled
     }
 
-    /// Some drivers follow every descriptor of a set when it is bound, even a partially bound one.
-    fn reads_at_bind(&self) -> bool {
-        true
+    fn page_limits(&self, _: Option<TableShape<'_>>) -> PageLimits {
+        let unlimited = (u64::MAX, "device memory");
+        PageLimits {
+            zones: [(0, unlimited.1); 2],
+            fixed: 0,
+            frame: unlimited,
+        }
     }
 
-    fn tables(&self, slot: usize, visit: &mut dyn FnMut(&Location, bool)) {
-        lock(&self.pools)
-            .table(slot)
-            .inspect(|table| visit(table, false));
+    fn create_page(&self, table: Option<TableShape<'_>>, _: [u64; 2]) -> Result<Arc<Page>> {
+        let (layout, cells) = table.ok_or(ErrorKind::InvalidCall("pooled sets need no page"))?;
+        let block = Block::new(&self.gpu, layout, cells, 1, || {
+            lock(&self.pools).drop_idle()
+        })?;
+        Ok(Arc::new(Page::pooled(block)))
     }
 
-    fn end_frame(&self, _: usize) -> Result<()> {
-        Ok(())
+    fn room_for(&self, _: &PreparedSet, _: u32) -> [u64; 2] {
+        [0; 2]
     }
 
-    fn usage(&self) -> Usage {
-        lock(&self.pools).usage()
-    }
-
-    fn transient_bytes(&self) -> u64 {
-        lock(&self.pools).transient_bytes
-    }
-
-    fn open(&self, stream: &mut Stream) {
-        (stream.home, stream.guest) = (pool::home(stream.slot), false);
-        stream.table = lock(&self.pools)
-            .table(stream.slot)
-            .map_or(0, |table| table.raw);
-        stream.sets.fill(Cursor::EMPTY);
-    }
-
-    #[inline]
-    fn has_room(
+    fn allocate(
         &self,
-        stream: &Stream,
-        pipeline: &PipelineData,
-        number: u32,
-        set: &SetData,
-    ) -> bool {
-        self.pushes(pipeline, number).is_some()
-            || stream
-                .sets
-                .get(set.id as usize)
-                .is_some_and(|sets| !sets.is_empty())
+        _: Option<&Arc<Page>>,
+        set: &PreparedSet,
+        cells: u32,
+    ) -> Result<Option<Placement>> {
+        lock(&self.pools).allocate(set, cells).map(Some)
     }
 
-    fn refill(&self, stream: &mut Stream, set: &SetData) -> Result<bool> {
-        let id = set.id as usize;
-        stream
-            .sets
-            .resize(stream.sets.len().max(id + 1), Cursor::EMPTY);
-        stream.sets[id] = lock(&self.pools).lend(stream.slot, set)?;
+    fn make_room(
+        &self,
+        stream: &mut Stream,
+        pipeline: &PreparedPipeline,
+        number: u32,
+        set: &PreparedSet,
+    ) -> Result<bool> {
+        if self.pushes(pipeline, number).is_some() {
+            return Ok(true);
+        }
+        let (id, cursors) = (set.id as usize, &mut stream.cursors);
+        cursors.resize(cursors.len().max(id + 1), Cursor::default());
+        if cursors[id].is_empty() {
+            let loan = lock(&self.pools).lend(set, &mut cursors[id])?;
+            stream.loans.push(loan);
+        }
         Ok(true)
     }
 
-    fn allocate(&self, stream: &mut Stream, set: &SetData, cells: u32) -> Result<Option<Location>> {
-        lock(&self.pools)
-            .allocate(stream.slot, set, cells)
-            .map(Some)
+    fn pool_usage(&self) -> PoolUsage {
+        lock(&self.pools).usage
     }
 
-    fn free(&self, location: &Location) {
-        lock(&self.pools).free(location);
+    fn host_bytes(&self) -> usize {
+        lock(&self.pools).host_bytes()
     }
 
-    /// Sets from any pools bind together, so `refill` and `allocate` never ask for this.
-    fn roll_over(
-        &self,
-        _: &mut Stream,
-        _: &mut dyn Iterator<Item = (&SetData, u32)>,
-    ) -> Result<()> {
-        Ok(())
+    fn end_window(&self) {
+        lock(&self.pools).end_window();
     }
 
-    unsafe fn bind_storage(&self, _: &Stream) {}
+    unsafe fn bind_pages(&self, _: &Stream) {}
+
+    unsafe fn bind_table(&self, stream: &Stream, pipeline: &PreparedPipeline, number: u32) {
+        if let Some(page) = &stream.pages.table {
+            // SAFETY: the same contract, and the page is one set of the heap's layout.
+            unsafe { self.bind(stream, pipeline, number, page.table.raw) }
+        }
+    }
 
     #[inline]
-    unsafe fn bind(&self, stream: &Stream, pipeline: &PipelineData, number: u32, location: u64) {
+    unsafe fn bind(
+        &self,
+        stream: &Stream,
+        pipeline: &PreparedPipeline,
+        number: u32,
+        location: u64,
+    ) {
         let set = vk::DescriptorSet::from_raw(location);
         // SAFETY: the set has the layout of this set number, which has no dynamic offsets.
         unsafe {
             (self.bind_sets)(
                 stream.cmd,
                 pipeline.vk_point,
-                pipeline.plan.raw,
+                pipeline.raw,
                 number,
                 1,
                 &set,
@@ -270,33 +258,27 @@ impl Placer for Sets {
     fn next_set(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
-        set: &SetData,
-    ) -> Option<(Spot, u64)> {
+        set: &PreparedSet,
+        scratch: *mut u8,
+    ) -> Option<(Destination, u64)> {
         let taken = self.take_set(stream, pipeline, number, set)?;
-        let data = stream.template_data.0.as_mut_ptr().cast();
-        Some((
-            Spot {
-                main: data,
-                sampler: data,
-            },
-            taken.as_raw(),
-        ))
+        Some((Destination::at(scratch), taken.as_raw()))
     }
 
     #[inline(always)]
     unsafe fn commit_next(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
-        set: &SetData,
-        ticket: u64,
+        set: &PreparedSet,
+        (data, location): (Destination, u64),
     ) {
         let whole = (
-            vk::DescriptorSet::from_raw(ticket),
-            (&raw const stream.template_data).cast(),
+            vk::DescriptorSet::from_raw(location),
+            data.main.cast_const(),
         );
         // SAFETY: the same contract. A set of only immutable samplers is never written directly, so this
         // one has a template.
@@ -306,7 +288,7 @@ impl Placer for Sets {
     unsafe fn commit(
         &self,
         stream: &mut Stream,
-        pipeline: &PipelineData,
+        pipeline: &PreparedPipeline,
         number: u32,
         staged: Staged<'_>,
     ) {
@@ -314,7 +296,7 @@ impl Placer for Sets {
         let Some(set) = self.take_set(stream, pipeline, number, staged.layout) else {
             unreachable!("room was made for the set")
         };
-        if staged.complete && (push.is_some() || !staged.layout.plan.template.is_null()) {
+        if staged.complete && (push.is_some() || !staged.layout.template.is_null()) {
             // SAFETY: the same contract, and there is a template.
             return unsafe {
                 self.commit_whole(
@@ -326,7 +308,7 @@ impl Placer for Sets {
                 )
             };
         }
-        let (cmd, layout) = (stream.cmd, pipeline.plan.raw);
+        let (cmd, layout) = (stream.cmd, pipeline.raw);
         stream.update_calls += 1;
         list_elements(&mut stream.list, staged, push.is_some());
         if let Some((push, _)) = push {

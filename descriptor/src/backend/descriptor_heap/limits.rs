@@ -1,0 +1,94 @@
+//! What a device's descriptor heaps and push data can hold.
+
+use super::{super::mapped::MAX_PAGE, mappings::SET_BYTES};
+use crate::{
+    backend::Needs,
+    device::{Bound, Feature, Probe, heap_ffi},
+    vocabulary::{Class, Config, Type},
+};
+
+/// The end of push data, which holds set offsets. Bind points share push data, so each has its own
+/// part of this, clear of every push constant.
+pub(super) const SET_WORDS: u32 = 128;
+
+pub(super) const HEAP_LIMITS: [&str; 2] = ["maxResourceHeapSize", "maxSamplerHeapSize"];
+
+pub(super) fn sets_per_point(config: &Config) -> u32 {
+    SET_WORDS
+        / SET_BYTES
+        / if config.capabilities.ray_tracing() {
+            3
+        } else {
+            2
+        }
+}
+
+/// The size and the alignment of a descriptor.
+pub(super) fn shape(properties: &heap_ffi::Properties, ty: Type) -> (u32, u32) {
+    let (size, alignment) = match ty.class() {
+        Class::Sampler => (
+            properties.sampler_descriptor_size,
+            properties.sampler_descriptor_alignment,
+        ),
+        Class::Image | Class::Texel => (
+            properties.image_descriptor_size,
+            properties.image_descriptor_alignment,
+        ),
+        Class::Buffer | Class::Structure => (
+            properties.buffer_descriptor_size,
+            properties.buffer_descriptor_alignment,
+        ),
+        Class::Other => (4, 4),
+    };
+    (size as u32, (alignment as u32).max(1))
+}
+
+/// For each heap: the driver's range, and the most that is left beside it.
+pub(super) fn extents(properties: &heap_ffi::Properties, config: &Config) -> ([u64; 2], [u64; 2]) {
+    let samplers = match config.capabilities.ycbcr {
+        true => properties.min_sampler_heap_reserved_range_with_embedded,
+        false => 0,
+    };
+    let reserved = [
+        properties.min_resource_heap_reserved_range,
+        samplers.max(properties.min_sampler_heap_reserved_range),
+    ];
+    let most = [
+        properties.max_resource_heap_size,
+        properties.max_sampler_heap_size,
+    ];
+    (
+        reserved,
+        [0, 1].map(|heap| most[heap].min(MAX_PAGE).saturating_sub(reserved[heap])),
+    )
+}
+
+pub(crate) fn needs(probe: &Probe, config: &Config) -> Needs {
+    let (_, [resources, samplers]) = extents(&probe.heap, config);
+    let size = |ty, sampler| {
+        if (ty == Type::Sampler) == sampler {
+            u64::from(shape(&probe.heap, ty).0)
+        } else {
+            0
+        }
+    };
+    let push_data = (probe.heap.max_push_data_size as u32).saturating_sub(SET_WORDS);
+    Needs {
+        features: &[Feature::Heap, Feature::Address, Feature::Maintenance5],
+        indexing: true,
+        native_mutable: true,
+        subsampled: false,
+        // A weight image's create-info has a structure that `Image` does not keep.
+        image_processing: false,
+        bounds: vec![
+            Bound::new(
+                HEAP_LIMITS[0],
+                resources - (resources / 32).min(16 << 20),
+                |ty| size(ty, false),
+            ),
+            Bound::new(HEAP_LIMITS[1], samplers - samplers / 4, |ty| size(ty, true)),
+        ],
+        max_bound_sets: sets_per_point(config),
+        max_push_constant_bytes: push_data.min(probe.limits.max_push_constants_size),
+    }
+}

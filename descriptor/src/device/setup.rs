@@ -1,0 +1,45 @@
+//! What planning has settled about a device, for the layers that carry it out.
+
+use std::ffi::CStr;
+
+use ash::vk;
+
+use super::{Feature, Features, Limits, Probe};
+use crate::vocabulary::{Backend, Capabilities, Config};
+
+/// A backend, with the features and limits that it runs with.
+#[derive(Clone)]
+pub(crate) struct Choice {
+    pub(crate) backend: Backend,
+    pub(crate) features: Features,
+    pub(crate) capabilities: Capabilities,
+    pub(crate) limits: Limits,
+}
+
+#[derive(Clone)]
+pub(crate) struct Setup {
+    pub(crate) instance: ash::Instance,
+    pub(crate) physical: vk::PhysicalDevice,
+    pub(crate) probe: Probe,
+    pub(crate) config: Config,
+    pub(crate) choice: Choice,
+    pub(crate) extensions: Vec<&'static CStr>,
+    pub(crate) robust_buffers: bool,
+    pub(crate) queue_families: Vec<u32>,
+}
+
+impl Setup {
+    /// The usage that the backend needs of every buffer behind a descriptor.
+    pub(crate) fn buffer_usage(&self) -> vk::BufferUsageFlags {
+        if self.choice.features.has(Feature::Address) {
+            vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS
+        } else {
+            vk::BufferUsageFlags::empty()
+        }
+    }
+
+    /// Whether the heap has the buffers that checked shaders use.
+    pub(crate) fn shader_checks(&self) -> bool {
+        self.config.shader_checks && self.choice.capabilities.indexing
+    }
+}

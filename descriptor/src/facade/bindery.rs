@@ -1,0 +1,301 @@
+//! The library's root object.
+
+use std::{fmt, sync::Arc};
+
+use ash::vk;
+
+use super::{PipelineInfo, Plan, pipeline};
+use crate::{
+    device::{Allocator, Gpu, Limits},
+    layout::{BindPoint, Binding, SetUsage},
+    lifetimes::{Frame, Lifetimes, log_leaks, report, slots},
+    recording::Recording,
+    store::{PipelineLayout, Set, SetLayout, Slots, Store, Update},
+    vocabulary::{
+        Backend, Capabilities, ErrorKind, Handle, HandleKind, Kind, RawHandle, Report, Result,
+        Retired, Slot,
+    },
+};
+
+/// A device's descriptors: the heap, layouts, sets, frames and recordings. Every method takes `&self`,
+/// and may be called from any thread.
+///
+/// Dropping it logs a warning for the handles that are still live. Its Vulkan objects are destroyed
+/// then, or with the last of its [recordings](Recording).
+pub struct Bindery {
+    lifetimes: Arc<Lifetimes>,
+    store: Arc<Store>,
+}
+
+impl Bindery {
+    /// Sets Bindery up on the engine's device.
+    ///
+    /// If it succeeds, it has recorded into `setup` the commands that fill its placeholder resources.
+    ///
+    /// # Safety
+    /// - `device` was created from the create-info that [`Plan::enable`] returned or that
+    ///   [`Plan::adopt`] was given. It and its instance outlive the result and its recordings.
+    /// - `allocator` allocates on that device, as [`Allocator`] describes.
+    /// - `setup` is recording, outside a render pass, for a graphics or compute queue. Those commands
+    ///   execute before any frame's, which may follow them in the same command buffer, and not after
+    ///   the result is dropped.
+    /// - When the result is dropped, the GPU has finished with all its frames.
+    pub unsafe fn new(
+        plan: &Plan,
+        device: &ash::Device,
+        allocator: Arc<dyn Allocator>,
+        setup: vk::CommandBuffer,
+    ) -> Result<Self> {
+        if let Some(conflict) = plan.conflict {
+            return Err(ErrorKind::InvalidCall(conflict).into());
+        }
+        // SAFETY: by the caller's promise.
+        let gpu = Arc::new(unsafe { Gpu::new(&plan.setup, device, allocator) }?);
+        let store = Arc::new(Store::new(&gpu, &plan.setup, |descriptors| {
+            plan.limits_within(descriptors)
+        })?);
+        // SAFETY: `setup` is recording, by the caller's promise.
+        unsafe { store.placeholders.record_setup(&gpu, setup) };
+        log::debug!("{plan}");
+        Ok(Self {
+            lifetimes: Arc::new(Lifetimes::new(&store)),
+            store,
+        })
+    }
+
+    pub(super) fn gpu(&self) -> &Gpu {
+        &self.store.descriptors.gpu
+    }
+
+    /// The backend that is running.
+    pub fn backend(&self) -> Backend {
+        self.store.layouts.setup.choice.backend
+    }
+
+    /// The plan's capabilities.
+    pub fn capabilities(&self) -> &Capabilities {
+        &self.store.layouts.setup.choice.capabilities
+    }
+
+    /// The limits in force.
+    pub fn limits(&self) -> &Limits {
+        &self.store.layouts.setup.choice.limits
+    }
+
+    /// The plan's [buffer usage](Plan::buffer_usage).
+    pub fn buffer_usage(&self) -> vk::BufferUsageFlags {
+        self.gpu().buffer_usage
+    }
+
+    // ---- The heap
+
+    /// Gives `resource` a slot in the heap. The open frame, or else the next, sees it.
+    ///
+    /// Sampled images grow the heap at once between frames. An open frame has already bound its
+    /// table, so a burst within it gets the free slots, at least a quarter of the capacity, and then
+    /// [`HeapFull`](ErrorKind::HeapFull) until the frame is over.
+    ///
+    /// Equal samplers share a slot: each insert returns the same handle and needs its own
+    /// [`remove`](Self::remove).
+    #[inline]
+    pub fn insert<K: Kind>(&self, resource: K::Resource<'_>) -> Result<Handle<K>> {
+        let handle = self
+            .store
+            .heap
+            .insert(&self.store.descriptors, K::KIND, resource.into().0)?;
+        Ok(Handle::from_bits(handle.bits()))
+    }
+
+    /// Makes sure that this many more sampled images can be inserted.
+    ///
+    /// While a frame is open the heap can't grow. The error then says that it will afterwards.
+    pub fn reserve(&self, sampled_images: u32) -> Result<()> {
+        self.store
+            .heap
+            .make_room(HandleKind::SampledImage, sampled_images)
+    }
+
+    /// Puts another resource behind a handle. Frames that are already finished keep the old one, and so do
+    /// recordings until they are [refreshed](Recording::refresh).
+    ///
+    /// A sampler slot can change only while no other insert shares it, and none does afterwards.
+    #[inline]
+    pub fn replace<K: Kind>(&self, handle: Handle<K>, resource: K::Resource<'_>) -> Result<()> {
+        let Store {
+            heap, descriptors, ..
+        } = &*self.store;
+        self.lifetimes
+            .after_change(heap.replace(descriptors, handle, resource.into().0))
+    }
+
+    /// Makes `target` hold what `source` holds now.
+    #[inline]
+    pub fn copy<K: Kind>(&self, source: Handle<K>, target: Handle<K>) -> Result<()> {
+        let Store {
+            heap, descriptors, ..
+        } = &*self.store;
+        self.lifetimes
+            .after_change(heap.copy(descriptors, source, target))
+    }
+
+    /// Makes a handle stale at once. From the open frame on, or else the next, its slot holds a
+    /// placeholder. The slot is reused when every frame that could see it has been retired, and every
+    /// such recording refreshed or ended.
+    #[inline]
+    pub fn remove<K: Kind>(&self, handle: Handle<K>) -> Result<()> {
+        self.store.heap.remove(&self.store.descriptors, handle)
+    }
+
+    /// Whether a handle is live.
+    pub fn contains(&self, handle: impl Into<RawHandle>) -> bool {
+        self.store.heap.contains(handle.into())
+    }
+
+    /// Names a handle, for [faults](crate::Fault), [`slots`](Self::slots) and the leak report.
+    pub fn set_name(&self, handle: impl Into<RawHandle>, name: &str) -> Result<()> {
+        self.store.heap.set_name(handle.into(), name)
+    }
+
+    /// Brings worn slots back into use.
+    ///
+    /// A slot that has issued all its [generations](HandleKind::generations) is set aside, so that no
+    /// old handle ever comes back to life. Call this when the engine holds no removed handle, such
+    /// as between levels: one that it did keep could then name a new resource.
+    pub fn forget_removed_handles(&self) {
+        self.store.heap.arrays.iter().for_each(Slots::revive);
+    }
+
+    // ---- Layouts and pipelines
+
+    /// The heap's set layout, for [`pipeline_layout`](Self::pipeline_layout).
+    pub fn heap_layout(&self) -> &SetLayout {
+        &self.store.layouts.heap
+    }
+
+    /// The set layout with these bindings, in any order. It lives as long as Bindery does.
+    pub fn set_layout(&self, usage: SetUsage, bindings: &[Binding]) -> Result<SetLayout> {
+        let Store {
+            layouts,
+            descriptors,
+            heap,
+            ..
+        } = &*self.store;
+        layouts.set_layout(descriptors, &heap.arrays, usage, bindings)
+    }
+
+    /// The layout with these sets, and one range of push constants that starts at zero. It lives as
+    /// long as Bindery does.
+    ///
+    /// To use the heap, list [`heap_layout`](Self::heap_layout). The shader includes expect it first.
+    pub fn pipeline_layout(
+        &self,
+        point: BindPoint,
+        sets: &[&SetLayout],
+        push_constant_bytes: u32,
+        push_constant_stages: vk::ShaderStageFlags,
+    ) -> Result<PipelineLayout> {
+        let format = self.store.descriptors.driver.format();
+        self.store.layouts.pipeline_layout(
+            format,
+            point,
+            sets,
+            (push_constant_bytes, push_constant_stages),
+        )
+    }
+
+    /// Creates a pipeline for `layout`, which the caller then owns. Bindery supplies the layout or
+    /// the binding mappings, and adds the backend's flags. A `VkPipelineCreateFlags2CreateInfo` must
+    /// come first in its chain.
+    ///
+    /// # Safety
+    /// Apart from what Bindery supplies, `info` and `cache` are valid for creating a pipeline on
+    /// Bindery's device, and the shaders agree with `layout`.
+    pub unsafe fn create_pipeline<I: PipelineInfo>(
+        &self,
+        layout: &PipelineLayout,
+        cache: vk::PipelineCache,
+        info: I,
+    ) -> Result<vk::Pipeline> {
+        // SAFETY: the same contract.
+        unsafe { pipeline::create(&self.store, layout, cache, info) }
+    }
+
+    // ---- Sets
+
+    /// Creates a set of a [`Persistent`](SetUsage::Persistent) or [`HostOnly`](SetUsage::HostOnly)
+    /// layout. `variable_count` is for a layout whose last binding has one; `None` takes the most.
+    pub fn create_set(&self, layout: &SetLayout, variable_count: Option<u32>) -> Result<Set> {
+        self.store
+            .sets
+            .create(&self.store.heap, layout, variable_count)
+    }
+
+    /// Applies `updates` to `set` at once and in order, or, on an error, none of them.
+    ///
+    /// Frames that are already finished keep what they saw, and so do recordings. Once the open frame has
+    /// bound the set, only its update-after-bind bindings can change.
+    pub fn update(&self, set: &Set, updates: &[Update<'_>]) -> Result<()> {
+        let Store {
+            sets,
+            descriptors,
+            heap,
+            ..
+        } = &*self.store;
+        self.lifetimes
+            .after_change(sets.update(descriptors, heap, set, updates))
+    }
+
+    // ---- Frames and recordings
+
+    /// Opens the next frame. One is open at a time, and an earlier frame must have been
+    /// [retired](Self::retire) if [as many as the plan allows](crate::Config::frames_in_flight) are in
+    /// flight.
+    pub fn begin_frame(&self) -> Result<Frame<'_>> {
+        self.lifetimes.begin_frame()
+    }
+
+    /// Begins a recording, whether or not a frame is open.
+    pub fn begin_recording(&self) -> Recording {
+        self.lifetimes.begin_recording()
+    }
+
+    /// Tells Bindery that the GPU has completed every frame up to `completed`, and appends to `retired`
+    /// what that frees. Calling it again with the same number collects what has been removed since,
+    /// and an older number does no harm. An engine without frames passes zero.
+    ///
+    /// After a lost device, every finished frame counts as complete.
+    ///
+    /// # Safety
+    /// All work that was recorded in those frames has completed, or will never be submitted. If it has
+    /// checked shaders, a barrier after them has made shader writes visible to the host.
+    pub unsafe fn retire(&self, completed: u64, retired: &mut Retired) -> Result<()> {
+        self.lifetimes.retire(completed, retired)
+    }
+
+    // ---- Looking in
+
+    /// Occupancy, memory and high-water marks.
+    pub fn report(&self) -> Report {
+        report(&self.lifetimes)
+    }
+
+    /// The slots of one array, in order from index 1, as far as any has been used. The rest are free.
+    /// This is for inspectors: its cost follows the number of slots.
+    pub fn slots(&self, kind: HandleKind) -> Vec<Slot> {
+        slots(&self.lifetimes, kind)
+    }
+}
+
+impl Drop for Bindery {
+    fn drop(&mut self) {
+        log_leaks(&self.lifetimes);
+    }
+}
+
+impl fmt::Debug for Bindery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bindery")
+            .field("backend", &self.backend())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,12 @@
+//! The two objects that an engine starts from. They pass each call on to the layer that carries it out.
+
+mod bindery;
+mod buffer;
+mod pipeline;
+mod plan;
+
+pub use self::{
+    bindery::Bindery,
+    pipeline::PipelineInfo,
+    plan::{Plan, Rejection},
+};

@@ -1,0 +1,177 @@
+//! Persistent and host-only sets, as the engine creates, updates and drops them.
+
+use std::{
+    fmt,
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+use super::{Descriptors, Heap, SetInner, SetLayout, SetRange, Shard, Update};
+use crate::{
+    layout::{Role, SetUsage, rules},
+    support::{Mutex, Scratch, lock},
+    vocabulary::{Error, ErrorKind, Result},
+};
+
+/// A descriptor set that lasts across frames.
+///
+/// Its elements start null where their type has a null descriptor, and undefined otherwise. It can
+/// be dropped at any time: frames and recordings that have bound it keep what they need.
+pub struct Set {
+    pub(crate) inner: Arc<SetInner>,
+    dropped: Weak<Mutex<Vec<Arc<SetInner>>>>,
+}
+
+impl Set {
+    /// The set's layout.
+    pub fn layout(&self) -> &SetLayout {
+        &self.inner.layout
+    }
+
+    /// `count` elements from `element` of `binding`, for [`Update::copy`]. It is checked there.
+    #[inline]
+    pub fn range(&self, binding: u32, element: u32, count: u32) -> SetRange<'_> {
+        SetRange {
+            set: self,
+            binding,
+            element,
+            count,
+        }
+    }
+}
+
+impl Drop for Set {
+    fn drop(&mut self) {
+        if let Some(dropped) = self.dropped.upgrade() {
+            lock(&dropped).push(Arc::clone(&self.inner));
+        }
+    }
+}
+
+impl fmt::Debug for Set {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Set")
+            .field("layout", self.layout())
+            .finish_non_exhaustive()
+    }
+}
+
+/// What all the sets of one store share.
+pub(crate) struct Sets {
+    owner: u64,
+    frames_in_flight: u32,
+    /// The sets that the engine has dropped since the last settling.
+    pub(crate) dropped: Arc<Mutex<Vec<Arc<SetInner>>>>,
+    /// The host memory of those that are alive.
+    pub(crate) bytes: AtomicUsize,
+}
+
+impl Sets {
+    pub(super) fn new(owner: u64, frames_in_flight: u32) -> Self {
+        Self {
+            owner,
+            frames_in_flight,
+            dropped: Arc::default(),
+            bytes: AtomicUsize::new(0),
+        }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes.load(Relaxed) + lock(&self.dropped).bytes()
+    }
+
+    pub(crate) fn create(
+        &self,
+        heap: &Heap,
+        layout: &SetLayout,
+        variable_count: Option<u32>,
+    ) -> Result<Set> {
+        let data = &*layout.0;
+        if data.owner != self.owner {
+            return Err(ErrorKind::ForeignObject.into());
+        }
+        if !matches!(
+            data.role,
+            Role::Engine(SetUsage::Persistent | SetUsage::HostOnly)
+        ) {
+            return Err(ErrorKind::InvalidCall(
+                "only persistent and host-only layouts have set objects",
+            )
+            .into());
+        }
+        let cells = match (variable_count, data.variable()) {
+            (None, _) => data.cells,
+            (Some(count), Some(last)) => {
+                let most = last.count * last.unit();
+                if count > most {
+                    return Err(Error::out_of_range("elements", count.into(), most.into())
+                        .in_binding(last.number));
+                }
+                if count % last.unit() != 0 {
+                    return Err(ErrorKind::InvalidCall(
+                        "the size of an inline block must be a multiple of 4",
+                    )
+                    .into());
+                }
+                last.first + count / last.unit()
+            }
+            (Some(_), None) => {
+                return Err(ErrorKind::InvalidCall("the layout has no variable count").into());
+            }
+        };
+        let inner = SetInner::new(layout.clone(), cells, self.frames_in_flight, &self.bytes);
+        // Only immutable samplers are counted at the start, and their layout keeps them until this is done.
+        if data
+            .bindings
+            .iter()
+            .any(|binding| !binding.immutable.is_empty())
+        {
+            heap.with_shard(|shard| {
+                (0..cells).for_each(|at| shard.changes.references.gain_cell(inner.cell(at)))
+            });
+        }
+        Ok(Set {
+            inner: Arc::new(inner),
+            dropped: Arc::downgrade(&self.dropped),
+        })
+    }
+
+    pub(crate) fn check_target(&self, set: &Set) -> Result<()> {
+        if set.inner.layout.0.owner == self.owner {
+            Ok(())
+        } else {
+            Err(ErrorKind::ForeignObject.breaking(rules::FOREIGN_TARGET))
+        }
+    }
+
+    /// Applies `updates` at once and in order, or none of them.
+    pub(crate) fn update(
+        &self,
+        descriptors: &Descriptors,
+        heap: &Heap,
+        set: &Set,
+        updates: &[Update<'_>],
+    ) -> Result<()> {
+        self.check_target(set)?;
+        heap.with_shard(
+            |Shard {
+                 batch,
+                 records,
+                 changes,
+                 ..
+             }| {
+                let added = batch.update(descriptors, &heap.arrays, records, set, updates)?;
+                let mut change = set.inner.change(heap.open_frame.load(Relaxed));
+                if let Some(binding) = added.ordinary.filter(|_| change.is_bound()) {
+                    batch.roll_back(descriptors, records, added.start);
+                    return Err(Error::from(ErrorKind::SetInUse).in_binding(binding));
+                }
+                added.count(&mut changes.stats);
+                batch.apply_to_set(&heap.arrays, &mut change, changes);
+                Ok(())
+            },
+        )
+    }
+}

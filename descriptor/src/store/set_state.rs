@@ -1,0 +1,566 @@
+//! The state of one persistent set. Every change to it is in this file.
+//!
+//! The set's *cells* are its truth. What commands bind is a *version*: a copy in the backend, which
+//! knows the cells in which it has gone stale. A version is never written where pending commands can
+//! read it. Its state says who has it:
+//!
+//! ```text
+//! Frame(slot)   bind: rewrite stale cells.    finish: rewrite stale update-after-bind cells.
+//!
+//!           pin                        last unpin
+//! Idle ------------> Shared(pins) ------------------> Idle      a change leaves it as it is
+//!   |       pin                           unpin
+//!   +--------------> Own -----------------------------> Idle    refresh: as for finish
+//! ```
+//!
+//! A frame in flight has a version to itself, which is free again whenever that frame's slot begins
+//! anew. Recordings share a version, unless it has update-after-bind bindings or changes of their own.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::*},
+};
+
+use super::{Backing, References, SetLayout};
+use crate::{
+    backend::{PageId, Pages, Placement},
+    layout::{BindingShape, rules},
+    support::{AtomicU64, DirtySet, Mutex, MutexGuard, Scratch, lock},
+    vocabulary::{Cell, ErrorKind, KINDS, Result},
+};
+
+/// One builder of one frame.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct BuilderId {
+    /// Which of the frames in flight.
+    pub(crate) slot: usize,
+    /// The frame. Unlike its number, this is never used again. Never zero.
+    pub(crate) serial: u64,
+    pub(crate) key: u64,
+}
+
+/// Cells that a version is to hold in place of the set's own, in ascending order.
+type Overrides<'a> = &'a [(u32, Cell)];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    /// By the frame in this slot. `serial` is the last that bound it under the lock.
+    Frame { slot: usize, serial: u64 },
+    /// By this many pins, and unchanged since the first.
+    Shared(u32),
+    /// By one recording.
+    Own,
+    /// By nobody. `recent` until a window has passed.
+    Idle { recent: bool },
+}
+
+struct Version {
+    placement: Placement,
+    used: Use,
+    stale: DirtySet,
+    /// While it is pinned: what it holds in its stale cells, with a reference to each.
+    kept: Vec<(u32, Cell)>,
+}
+
+impl Version {
+    fn is_pinned(&self) -> bool {
+        matches!(self.used, Use::Shared(_) | Use::Own)
+    }
+
+    fn is_idle(&self) -> bool {
+        matches!(self.used, Use::Idle { .. })
+    }
+}
+
+/// Lets one frame in flight bind its version without the lock.
+///
+/// Invariant: while [`READY`] is set, the version at `location` has no stale cell and no builder has
+/// changes waiting. `page` and `location` change only under the lock, with [`READY`] clear, and never
+/// once the open frame's serial is in the word.
+#[derive(Default)]
+struct Shortcut {
+    /// The serial of the last frame that bound the set, above [`READY`].
+    word: AtomicU64,
+    page: AtomicU64,
+    location: AtomicU64,
+}
+
+const READY: u64 = 1;
+
+impl Shortcut {
+    /// Binds, if the word is still `seen`, which is ready. A change either sees the bind or prevents it.
+    #[inline]
+    fn claim(&self, seen: u64, serial: u64) -> bool {
+        let bound = serial << 1 | READY;
+        seen == bound
+            || self
+                .word
+                .compare_exchange(seen, bound, AcqRel, Relaxed)
+                .is_ok()
+    }
+
+    /// Sends binds to the lock. Returns the word as it was.
+    fn withdraw(&self) -> u64 {
+        match self.word.load(Acquire) {
+            word if word & READY == 0 => word,
+            _ => self.word.fetch_and(!READY, AcqRel),
+        }
+    }
+}
+
+/// Which builders of a frame have changes waiting for bindings that are not update-after-bind.
+#[derive(Clone, Copy, Default)]
+struct Waiting {
+    serial: u64,
+    /// `None` for several.
+    key: Option<u64>,
+}
+
+#[derive(Default)]
+struct State {
+    versions: Vec<Version>,
+    waiting: Waiting,
+    /// The last frame that has it listed as changed after being bound.
+    listed: u64,
+    /// The engine has dropped it, and its cells are empty.
+    dropped: bool,
+    /// The host memory that it has accounted for.
+    bytes: usize,
+}
+
+impl State {
+    /// Whether `builder` has changes waiting. An error if another has.
+    fn is_waiting_for(&self, builder: BuilderId) -> Result<bool> {
+        match self.waiting {
+            Waiting { serial, .. } if serial != builder.serial => Ok(false),
+            Waiting { key, .. } if key == Some(builder.key) => Ok(true),
+            _ => Err(ErrorKind::SetInUse.into()),
+        }
+    }
+
+    fn pinned(&mut self, pin: &Pin) -> Option<&mut Version> {
+        self.versions.iter_mut().find(|version| {
+            let Placement { page, location, .. } = &version.placement;
+            (*page, location.raw) == (pin.page, pin.location) && version.is_pinned()
+        })
+    }
+}
+
+pub(crate) struct SetInner {
+    /// Unique in the process, and not a [`HandleKind`]'s number.
+    pub(crate) id: u64,
+    pub(crate) layout: SetLayout,
+    /// By frame in flight.
+    shortcuts: Box<[Shortcut]>,
+    /// Counts the changes to bindings that are not update-after-bind.
+    revision: AtomicU64,
+    /// Read without the lock, and written under it.
+    cells: Box<[AtomicU64]>,
+    state: Mutex<State>,
+}
+
+impl SetInner {
+    pub(crate) fn new(layout: SetLayout, cells: u32, frames: u32, bytes: &AtomicUsize) -> Self {
+        static LAST: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(KINDS as u64);
+        let mut initial = Vec::with_capacity(cells as usize);
+        let elements = layout.0.elements(cells);
+        elements
+            .for_each(|(binding, at)| initial.push(AtomicU64::new(binding.initial(at).to_bits())));
+        let set = Self {
+            id: LAST.fetch_add(1, Relaxed),
+            shortcuts: (0..frames).map(|_| Shortcut::default()).collect(),
+            revision: AtomicU64::new(0),
+            cells: initial.into(),
+            state: Mutex::default(),
+            layout,
+        };
+        set.account(&mut lock(&set.state), bytes);
+        set
+    }
+
+    pub(crate) fn len(&self) -> u32 {
+        self.cells.len() as u32
+    }
+
+    #[inline]
+    pub(crate) fn cell(&self, index: u32) -> Cell {
+        Cell::from_bits(self.cells[index as usize].load(Acquire))
+    }
+
+    #[inline]
+    pub(crate) fn revision(&self) -> u64 {
+        self.revision.load(Acquire)
+    }
+
+    /// One end of a copy.
+    pub(crate) fn side(&self, binding: u32, element: u32) -> rules::Side<'_> {
+        rules::Side {
+            layout: &self.layout.0,
+            set: Some(self.id),
+            cells: self.len(),
+            binding,
+            element,
+        }
+    }
+
+    /// Locks the set for a change. `open_frame` is that frame's serial, or zero.
+    pub(crate) fn change(self: &Arc<Self>, open_frame: u64) -> SetChange<'_> {
+        let state = lock(&self.state);
+        let binds = self
+            .shortcuts
+            .iter()
+            .filter(|it| it.withdraw() >> 1 == open_frame)
+            .count();
+        SetChange {
+            set: self,
+            state,
+            bound_in: if binds > 0 { open_frame } else { 0 },
+        }
+    }
+
+    // ---- Frames
+
+    /// Binds without the lock, if the frame's version is up to date and lies in `page`.
+    #[inline]
+    pub(crate) fn try_bind(&self, by: &BuilderId, page: PageId) -> Option<u64> {
+        let shortcut = &self.shortcuts[by.slot];
+        let seen = shortcut.word.load(Acquire);
+        let fits = seen & READY != 0 && shortcut.page.load(Relaxed) == page.0;
+        (fits && shortcut.claim(seen, by.serial)).then(|| shortcut.location.load(Relaxed))
+    }
+
+    /// Brings the frame's version beside `pages` up to date, and binds it. `None` if there is no room.
+    pub(crate) fn bind(
+        &self,
+        by: BuilderId,
+        pages: &Pages,
+        overrides: Overrides<'_>,
+        to: &mut impl Backing,
+    ) -> Result<Option<u64>> {
+        let state = &mut *lock(&self.state);
+        let waiting = state.is_waiting_for(by)?;
+        let ours =
+            |version: &Version| matches!(version.used, Use::Frame { slot, .. } if slot == by.slot);
+        let Some(version) = self.find_or_add(state, pages, ours, to)? else {
+            return Ok(None);
+        };
+        let (shortcut, page) = (&self.shortcuts[by.slot], pages.id());
+        let word = shortcut.withdraw();
+        let bound = word >> 1 == by.serial;
+        let bound_here = bound && shortcut.page.load(Relaxed) == page.0;
+        let used = Use::Frame {
+            slot: by.slot,
+            serial: by.serial,
+        };
+        if bound_here || version.used == used {
+            self.write(version, BindingShape::is_update_after_bind, &[], to);
+        } else {
+            self.write(version, |_| true, overrides, to);
+        }
+        version.used = used;
+
+        let location = version.placement.location.raw;
+        if !bound {
+            shortcut.page.store(page.0, Relaxed);
+            shortcut.location.store(location, Relaxed);
+        }
+        let ready = match bound && !bound_here {
+            true => word & READY,
+            false => u64::from(!waiting && version.stale.is_empty()),
+        };
+        shortcut.word.store(by.serial << 1 | ready, Release);
+        Ok(Some(location))
+    }
+
+    /// Binds a set that has no versions, because `assemble` copies its cells for every bind.
+    pub(crate) fn bind_copy(
+        &self,
+        by: BuilderId,
+        mut assemble: impl FnMut() -> Result<()>,
+    ) -> Result<()> {
+        let shortcut = &self.shortcuts[by.slot];
+        let seen = shortcut.word.load(Acquire);
+        if seen & READY != 0 {
+            assemble()?;
+            if shortcut.claim(seen, by.serial) {
+                return Ok(());
+            }
+        }
+        let state = lock(&self.state);
+        let waiting = state.is_waiting_for(by)?;
+        assemble()?;
+        shortcut
+            .word
+            .store(by.serial << 1 | u64::from(!waiting), Release);
+        Ok(())
+    }
+
+    /// Writes what has changed in the update-after-bind bindings, for the frame that is being finished.
+    pub(crate) fn finish_frame(&self, slot: usize, to: &mut impl Backing) {
+        for version in &mut lock(&self.state).versions {
+            if matches!(version.used, Use::Frame { slot: own, .. } if own == slot)
+                && version.placement.is_alive()
+            {
+                self.write(version, BindingShape::is_update_after_bind, &[], to);
+            }
+        }
+    }
+
+    // ---- Recordings
+
+    /// Pins a version beside `pages` that holds the set as it is now, apart from `overrides`. The caller
+    /// adds a reference to each of those. `None` if there is no room.
+    pub(crate) fn pin(
+        self: &Arc<Self>,
+        pages: &Pages,
+        overrides: Overrides<'_>,
+        to: &mut impl Backing,
+    ) -> Result<Option<Pin>> {
+        let state = &mut *lock(&self.state);
+        let own = !overrides.is_empty() || self.layout.0.is_update_after_bind();
+        let shareable = |version: &Version| {
+            let current = version.stale.is_empty() && version.placement.page == pages.id();
+            !own && current && matches!(version.used, Use::Shared(_))
+        };
+        let version = match state.versions.iter().rposition(shareable) {
+            Some(at) => &mut state.versions[at],
+            None => match self.find_or_add(state, pages, Version::is_idle, to)? {
+                Some(version) => version,
+                None => return Ok(None),
+            },
+        };
+        self.write(version, |_| true, overrides, to);
+        version.kept.extend(overrides);
+        version.used = match version.used {
+            Use::Shared(pins) => Use::Shared(pins + 1),
+            _ if own => Use::Own,
+            _ => Use::Shared(1),
+        };
+        Ok(Some(Pin {
+            set: Arc::clone(self),
+            page: pages.id(),
+            location: version.placement.location.raw,
+            revision: self.revision(),
+        }))
+    }
+
+    /// Drops the versions that have been idle for a window. Returns whether spare ones are left.
+    pub(crate) fn end_window(&self, bytes: &AtomicUsize) -> bool {
+        let state = &mut *lock(&self.state);
+        state
+            .versions
+            .retain_mut(|version| match &mut version.used {
+                Use::Idle { recent } => std::mem::take(recent),
+                _ => true,
+            });
+        state.versions.trim(0);
+        self.account(state, bytes);
+        state.versions.iter().any(Version::is_idle)
+    }
+
+    // ---- Versions
+
+    /// A version beside `pages` that is `usable`, or else a new one that has yet to be written.
+    fn find_or_add<'s>(
+        &self,
+        state: &'s mut State,
+        pages: &Pages,
+        usable: impl Fn(&Version) -> bool,
+        to: &impl Backing,
+    ) -> Result<Option<&'s mut Version>> {
+        let found = |version: &Version| version.placement.page == pages.id() && usable(version);
+        if let Some(at) = state.versions.iter().position(found) {
+            return Ok(Some(&mut state.versions[at]));
+        }
+        let Some(placement) = to.allocate(pages, &self.layout.0, self.len())? else {
+            return Ok(None);
+        };
+        let mut stale = DirtySet::default();
+        stale.fill(0..self.len());
+        state
+            .versions
+            .retain(|version| version.is_pinned() || version.placement.is_alive());
+        if state.versions.is_empty() {
+            state.versions.reserve_exact(self.shortcuts.len());
+        }
+        state.versions.push(Version {
+            placement,
+            used: Use::Idle { recent: true },
+            stale,
+            kept: Vec::new(),
+        });
+        self.account(state, to.bytes());
+        Ok(state.versions.last_mut())
+    }
+
+    /// Writes the stale cells of the bindings that pass `filter`. Overridden cells stay stale.
+    fn write(
+        &self,
+        version: &mut Version,
+        filter: impl Fn(&BindingShape) -> bool,
+        overrides: Overrides<'_>,
+        to: &mut impl Backing,
+    ) {
+        version
+            .stale
+            .insert_all(overrides.iter().map(|&(index, _)| index));
+        if version.stale.is_empty() {
+            return;
+        }
+        let (layout, location) = (&self.layout.0, version.placement.location);
+        // SAFETY: the set's lock is held, and each caller has a version whose page is alive, and
+        // whose cells that pass the filter no pending commands read. The set or the caller refers to
+        // each cell's records.
+        let mut write = unsafe { to.writer(layout, location) };
+        let (mut at, mut overrides) = (0, overrides.iter().peekable());
+        version.stale.retain(|index| {
+            while layout.bindings[at].end() <= index {
+                at += 1;
+            }
+            let (binding, other) = (&layout.bindings[at], overrides.next_if(|it| it.0 == index));
+            if !filter(binding) {
+                return true;
+            }
+            let cell = other.map_or_else(|| self.cell(index), |it| it.1);
+            write(binding, index - binding.first, cell);
+            other.is_some()
+        });
+    }
+
+    fn account(&self, state: &mut State, total: &AtomicUsize) {
+        let fixed = size_of::<Self>() + size_of_val(&*self.cells) + size_of_val(&*self.shortcuts);
+        let stale = state
+            .versions
+            .first()
+            .map_or(0, |version| version.stale.bytes());
+        let versions = state.versions.bytes() + state.versions.len() * stale;
+        let bytes = if state.dropped { 0 } else { fixed + versions };
+        total.fetch_add(
+            bytes.wrapping_sub(std::mem::replace(&mut state.bytes, bytes)),
+            Relaxed,
+        );
+    }
+}
+
+/// A set that is locked for a change.
+pub(crate) struct SetChange<'a> {
+    set: &'a Arc<SetInner>,
+    state: MutexGuard<'a, State>,
+    /// The open frame's serial if that has bound the set, or else zero.
+    bound_in: u64,
+}
+
+impl SetChange<'_> {
+    /// Whether the open frame has bound the set.
+    pub(crate) fn is_bound(&self) -> bool {
+        self.bound_in != 0
+    }
+
+    /// Notes that a builder has changes waiting, so that no other binds the set in its frame.
+    pub(crate) fn wait_for(&mut self, by: BuilderId) {
+        let alone = self.state.is_waiting_for(by).is_ok();
+        self.state.waiting = Waiting {
+            serial: by.serial,
+            key: alone.then_some(by.key),
+        };
+    }
+
+    /// Says what kind of binding is about to change.
+    pub(crate) fn announce(&mut self, ordinary: bool, late_sets: &mut Vec<Arc<SetInner>>) {
+        if ordinary {
+            self.set.revision.store(self.set.revision() + 1, Release);
+        } else if self.is_bound()
+            && std::mem::replace(&mut self.state.listed, self.bound_in) != self.bound_in
+        {
+            late_sets.push(Arc::clone(self.set));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn store(&mut self, index: u32, cell: Cell, references: &mut References) {
+        let old = self.set.cell(index);
+        if old == cell || self.state.dropped {
+            return;
+        }
+        self.set.cells[index as usize].store(cell.to_bits(), Release);
+        references.gain_cell(cell);
+        references.lose_cell(old);
+        for version in &mut self.state.versions {
+            if version.is_pinned() && !version.stale.contains(index) {
+                version.kept.push((index, old));
+                references.gain_cell(old);
+            }
+            version.stale.insert(index);
+        }
+    }
+
+    /// Empties a set that the engine has dropped. Pinned versions keep what they hold.
+    pub(crate) fn tear_down(mut self, references: &mut References, bytes: &AtomicUsize) {
+        (0..self.set.len()).for_each(|index| self.store(index, Cell::UNDEFINED, references));
+        self.state.dropped = true;
+        self.set.account(&mut self.state, bytes);
+    }
+}
+
+/// One recording's hold on one version. It ends with [`release`](Self::release).
+pub(crate) struct Pin {
+    pub(crate) set: Arc<SetInner>,
+    pub(crate) page: PageId,
+    pub(crate) location: u64,
+    /// The set's revision when it was pinned.
+    pub(crate) revision: u64,
+}
+
+impl Pin {
+    /// Lists the cells in which the version differs from the set, in ascending order.
+    pub(crate) fn differences(&self, list: &mut Vec<(u32, Cell)>) {
+        list.clear();
+        list.extend(
+            lock(&self.set.state)
+                .pinned(self)
+                .into_iter()
+                .flat_map(|it| &it.kept),
+        );
+        list.sort_unstable_by_key(|&(index, _)| index);
+    }
+
+    /// Writes what has changed in the update-after-bind bindings. The recording is not pending.
+    pub(crate) fn refresh(&self, references: &mut References, to: &mut impl Backing) {
+        let (layout, state) = (&self.set.layout.0, &mut *lock(&self.set.state));
+        if !state.dropped
+            && let Some(version) = state.pinned(self)
+        {
+            self.set
+                .write(version, BindingShape::is_update_after_bind, &[], to);
+            let rewritten = version
+                .kept
+                .extract_if(.., |it| layout.binding_of(it.0).is_update_after_bind());
+            rewritten.for_each(|(_, cell)| references.lose_cell(cell));
+        }
+    }
+
+    /// Returns the set, if that now has spare versions for [`SetInner::end_window`] to look at.
+    pub(crate) fn release(self, references: &mut References) -> Option<Arc<SetInner>> {
+        let mut state = lock(&self.set.state);
+        let version = state.pinned(&self)?;
+        if let Use::Shared(pins @ 2..) = &mut version.used {
+            *pins -= 1;
+            return None;
+        }
+        version.used = Use::Idle { recent: true };
+        version
+            .kept
+            .drain(..)
+            .for_each(|(_, cell)| references.lose_cell(cell));
+        version.kept.trim(0);
+        let spare = !state.dropped
+            && state
+                .versions
+                .iter()
+                .filter(|it| it.is_idle())
+                .nth(1)
+                .is_some();
+        drop(state);
+        spare.then_some(self.set)
+    }
+}

@@ -1,0 +1,29 @@
+//! The plain values that every layer speaks in: handles, descriptions, settings, reports and errors.
+
+mod cell;
+mod config;
+mod descriptor;
+mod error;
+mod handle;
+mod record;
+mod report;
+mod resource;
+mod retired;
+mod ty;
+
+pub(crate) use self::{
+    cell::Cell,
+    handle::KINDS,
+    record::RecordId,
+    resource::{LAYOUTS, Link, SamplerInfo, Source, image_problem},
+    ty::{Class, TYPES, Type},
+};
+pub use self::{
+    config::{Backend, Capabilities, Capacities, Config},
+    descriptor::Descriptor,
+    error::{Error, ErrorKind, Result},
+    handle::{DrawHandle, Handle, HandleKind, Kind, RawHandle, kind},
+    report::{Occupancy, Report, Slot, SlotState, Stats},
+    resource::{AccelerationStructure, Buffer, BufferRange, Image, Sampler, TexelBuffer, Ycbcr},
+    retired::{Fault, FaultCause, Released, ResourceKind, Retired},
+};
