@@ -319,7 +319,7 @@ impl Timeline {
         for set in work
             .pins
             .drain(..)
-            .filter_map(|pin| pin.release(references))
+            .filter_map(|pin| pin.release(references, &store.sets.bytes))
         {
             self.sets_with_spares
                 .entry(set.id)

@@ -205,6 +205,10 @@ impl Timeline {
             settled.handles[kind as usize].append(removed);
         }
         self.most_changes.observe(self.dropped.len() as u64);
+        // The frame that is closing has yet to write their update-after-bind bindings.
+        if !self.changes.late_sets.is_empty() {
+            return;
+        }
         for set in self.dropped.drain(..) {
             set.change(0).tear_down(references, &store.sets.bytes);
             settled.sets.push(set);

@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// Batches changes to descriptors, and binds sets into command buffers. Each job of a
-/// [`Frame`](crate::Frame) has one, and so does each [`Recording`].
+/// [`Frame`](crate::Frame) has one, and so does each [`Recording`](crate::Recording).
 ///
 /// Its changes to the heap and to persistent sets are applied when the frame or the recording is
 /// finished: after those made through [`Bindery`](crate::Bindery), in the order of the builders' keys,

@@ -1,6 +1,9 @@
 //! A builder that belongs to no frame.
 
-use std::ops::{Deref, DerefMut};
+use std::{
+    borrow::{Borrow, BorrowMut},
+    ops::{Deref, DerefMut},
+};
 
 use super::{Builder, Owner, Work};
 use crate::vocabulary::{ErrorKind, Result, Retired, Stats};
@@ -136,6 +139,19 @@ impl Deref for Recording {
     #[inline(always)]
     fn deref(&self) -> &Builder<'static> {
         &self.0
+    }
+}
+
+/// For code that is generic over what owns its builder.
+impl Borrow<Builder<'static>> for Recording {
+    fn borrow(&self) -> &Builder<'static> {
+        self
+    }
+}
+
+impl BorrowMut<Builder<'static>> for Recording {
+    fn borrow_mut(&mut self) -> &mut Builder<'static> {
+        self
     }
 }
 

@@ -116,14 +116,23 @@ struct Waiting {
     key: Option<u64>,
 }
 
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Life {
+    #[default]
+    Alive,
+    /// Dropped by the engine, while recordings may yet take in its update-after-bind cells.
+    Lingering,
+    /// Its cells are empty.
+    Dead,
+}
+
 #[derive(Default)]
 struct State {
     versions: Vec<Version>,
     waiting: Waiting,
     /// The last frame that has it listed as changed after being bound.
     listed: u64,
-    /// The engine has dropped it, and its cells are empty.
-    dropped: bool,
+    life: Life,
     /// The host memory that it has accounted for.
     bytes: usize,
 }
@@ -434,7 +443,11 @@ impl SetInner {
             .first()
             .map_or(0, |version| version.stale.bytes());
         let versions = state.versions.bytes() + state.versions.len() * stale;
-        let bytes = if state.dropped { 0 } else { fixed + versions };
+        let bytes = if state.life == Life::Dead {
+            0
+        } else {
+            fixed + versions
+        };
         total.fetch_add(
             bytes.wrapping_sub(std::mem::replace(&mut state.bytes, bytes)),
             Relaxed,
@@ -479,7 +492,7 @@ impl SetChange<'_> {
     #[inline]
     pub(crate) fn store(&mut self, index: u32, cell: Cell, references: &mut References) {
         let old = self.set.cell(index);
-        if old == cell || self.state.dropped {
+        if old == cell || self.state.life == Life::Dead {
             return;
         }
         self.set.cells[index as usize].store(cell.to_bits(), Release);
@@ -496,8 +509,18 @@ impl SetChange<'_> {
 
     /// Empties a set that the engine has dropped. Pinned versions keep what they hold.
     pub(crate) fn tear_down(mut self, references: &mut References, bytes: &AtomicUsize) {
-        (0..self.set.len()).for_each(|index| self.store(index, Cell::UNDEFINED, references));
-        self.state.dropped = true;
+        let layout = &self.set.layout.0;
+        let lingers =
+            layout.is_update_after_bind() && self.state.versions.iter().any(Version::is_pinned);
+        for binding in layout
+            .bindings
+            .iter()
+            .filter(|it| !(lingers && it.is_update_after_bind()))
+        {
+            (binding.first..binding.end().min(self.set.len()))
+                .for_each(|index| self.store(index, Cell::UNDEFINED, references));
+        }
+        self.state.life = if lingers { Life::Lingering } else { Life::Dead };
         self.set.account(&mut self.state, bytes);
     }
 }
@@ -527,9 +550,7 @@ impl Pin {
     /// Writes what has changed in the update-after-bind bindings. The recording is not pending.
     pub(crate) fn refresh(&self, references: &mut References, to: &mut impl Backing) {
         let (layout, state) = (&self.set.layout.0, &mut *lock(&self.set.state));
-        if !state.dropped
-            && let Some(version) = state.pinned(self)
-        {
+        if let Some(version) = state.pinned(self) {
             self.set
                 .write(version, BindingShape::is_update_after_bind, &[], to);
             let rewritten = version
@@ -540,7 +561,11 @@ impl Pin {
     }
 
     /// Returns the set, if that now has spare versions for [`SetInner::end_window`] to look at.
-    pub(crate) fn release(self, references: &mut References) -> Option<Arc<SetInner>> {
+    pub(crate) fn release(
+        self,
+        references: &mut References,
+        bytes: &AtomicUsize,
+    ) -> Option<Arc<SetInner>> {
         let mut state = lock(&self.set.state);
         let version = state.pinned(&self)?;
         if let Use::Shared(pins @ 2..) = &mut version.used {
@@ -553,14 +578,20 @@ impl Pin {
             .drain(..)
             .for_each(|(_, cell)| references.lose_cell(cell));
         version.kept.trim(0);
-        let spare = !state.dropped
-            && state
+        let (life, spare) = (
+            state.life,
+            state
                 .versions
                 .iter()
                 .filter(|it| it.is_idle())
                 .nth(1)
-                .is_some();
+                .is_some(),
+        );
         drop(state);
+        if life == Life::Lingering {
+            self.set.change(0).tear_down(references, bytes);
+        }
+        let spare = spare && life == Life::Alive;
         spare.then_some(self.set)
     }
 }

@@ -6,45 +6,12 @@ use bindery::{Descriptor, HandleKind, RawHandle, Retired, SetUsage, Update, kind
 use crate::{
     binding,
     heap::images,
+    keys,
     support::{
-        Job, Need, Read, Rig, Setup, on_every_backend,
+        Gate, Job, Need, Read, Setup, on_every_backend,
         stock::{MAGENTA, RESOURCES, View},
     },
 };
-
-fn keys(retired: Retired) -> Vec<u64> {
-    let mut keys: Vec<_> = retired
-        .released
-        .iter()
-        .map(|released| released.key)
-        .collect();
-    keys.sort_unstable();
-    keys
-}
-
-/// A timeline semaphore that is signalled when this is dropped, so that a failure can't hang.
-struct Gate<'a>(&'a Rig, vk::Semaphore);
-
-impl<'a> Gate<'a> {
-    fn new(rig: &'a Rig) -> Self {
-        let mut timeline =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let info = vk::SemaphoreCreateInfo::default().push_next(&mut timeline);
-        // SAFETY: the rig enables timeline semaphores.
-        let semaphore = unsafe { rig.gpu.device.create_semaphore(&info, None) };
-        Self(rig, rig.gpu.own(semaphore, ash::Device::destroy_semaphore))
-    }
-}
-
-impl Drop for Gate<'_> {
-    fn drop(&mut self) {
-        let info = vk::SemaphoreSignalInfo::default()
-            .semaphore(self.1)
-            .value(1);
-        // SAFETY: the semaphore is a timeline whose value is still zero.
-        unsafe { self.0.gpu.device.signal_semaphore(&info) }.unwrap();
-    }
-}
 
 #[test]
 fn a_held_back_frame_keeps_its_snapshot_through_replacement_removal_reallocation_and_growth() {

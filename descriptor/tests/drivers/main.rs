@@ -15,6 +15,7 @@ mod judge;
 mod model;
 mod property;
 mod push;
+mod recordings;
 mod sets;
 mod special;
 mod types;
@@ -48,4 +49,15 @@ fn assert_breaks<T>(result: bindery::Result<T>, id: &str) {
         error.vuid().is_some_and(|vuid| vuid.ends_with(id)),
         "expected {id}, found: {error}"
     );
+}
+
+/// The keys of what has been released, in order.
+fn keys(retired: bindery::Retired) -> Vec<u64> {
+    let mut keys: Vec<_> = retired
+        .released
+        .iter()
+        .map(|released| released.key)
+        .collect();
+    keys.sort_unstable();
+    keys
 }

@@ -1,9 +1,10 @@
 //! Random programs, valid and not, against the model.
 //!
-//! `BINDERY_SEEDS=100..400` runs other seeds, and prints their layouts. Each frame is submitted only when the next has been
-//! finished, so every read is also a test of its snapshot.
+//! `BINDERY_SEEDS=100..400` runs other seeds, and prints their layouts. Each frame is submitted only when
+//! the next has been finished, and each recording only at the end, so
+//! every read is also a test of its snapshot.
 
-use std::collections::HashMap;
+use std::{borrow::BorrowMut, collections::HashMap};
 
 use bindery::{Builder, ErrorKind, Handle, RawHandle};
 
@@ -12,27 +13,23 @@ use crate::{
         Change, HANDLES,
         objects::Objects,
         random::Features,
-        script::{IN_USE, PER_DRAW, Script, Step, Verdict},
+        script::{FrameScript, IN_USE, PER_DRAW, Script, Step, Verdict},
         subject::Subject,
     },
     support::{
-        Job, KINDS, Probe, Read, Reading, Rig, Setup, on_every_backend, stock::STRIDE, with_kind,
+        Job, KINDS, Probe, Read, Reading, Rig, Setup, on_every_backend, seeds::seeds,
+        stock::STRIDE, with_kind,
     },
 };
 
-fn seeds(default: std::ops::Range<u64>) -> std::ops::Range<u64> {
-    let Ok(text) = std::env::var("BINDERY_SEEDS") else {
-        return default;
-    };
-    let range = text
-        .split_once("..")
-        .and_then(|(start, end)| Some(start.parse().ok()?..end.parse().ok()?));
-    range.expect("BINDERY_SEEDS is a range, such as 100..400")
+#[test]
+fn random_programs_get_the_models_verdicts_and_read_its_values() {
+    on_every_backend(|rig| run_all(rig, seeds(0..13), false));
 }
 
 #[test]
-fn random_programs_get_the_models_verdicts_and_read_its_values() {
-    on_every_backend(|rig| run_all(rig, seeds(0..13)));
+fn random_programs_of_recordings_and_frames_read_the_models_values_in_any_order() {
+    on_every_backend(|rig| run_all(rig, seeds(26..39), true));
 }
 
 #[test]
@@ -42,14 +39,15 @@ fn random_programs_mean_the_same_without_optional_features() {
         config.capabilities.null_descriptors = false;
         config.capabilities.mutable = false;
     });
-    bare.run(|rig| run_all(rig, seeds(13..19)));
+    bare.run(|rig| run_all(rig, seeds(13..19), false));
+    bare.run(|rig| run_all(rig, seeds(19..22), true));
 }
 
-fn run_all(rig: &Rig, seeds: std::ops::Range<u64>) {
+fn run_all(rig: &Rig, seeds: std::ops::Range<u64>, recordings: bool) {
     let objects = Objects::new(&rig.gpu, &rig.stock);
     for seed in seeds {
         println!("seed {seed}");
-        let script = Script::random(seed, Features::of(rig));
+        let script = Script::random(seed, Features::of(rig), recordings);
         let subject = Subject::new(rig, &objects, &script.specs);
         let mut run = Run {
             rig,
@@ -74,28 +72,21 @@ struct Run<'a> {
 impl Run<'_> {
     fn script(&mut self, script: &Script) {
         let rig = self.rig;
-        let mut held = None;
+        let (mut held, mut recordings) = (None, Vec::new());
         for plan in &script.frames {
-            plan.before.iter().for_each(|step| self.step(step, &mut []));
+            plan.before
+                .iter()
+                .for_each(|step| self.step::<Builder>(step, &mut []));
+            if plan.recording {
+                let mut job = [rig.recording()];
+                self.round(plan, &mut job);
+                job[0].finish();
+                recordings.extend(job);
+                continue;
+            }
             let frame = rig.bindery.begin_frame().unwrap();
             let mut jobs = plan.keys.map(|key| rig.job(&frame, key));
-            let sets: Vec<_> = self.subject.layouts[..=PER_DRAW].iter().collect();
-            let layout = rig.pipeline_layout(bindery::BindPoint::Compute, &sets);
-            jobs[0].builder.use_layout(&layout).unwrap();
-            plan.steps
-                .iter()
-                .for_each(|step| self.step(step, &mut jobs));
-
-            let handles = KINDS
-                .iter()
-                .flat_map(|&(_, ty)| (0..HANDLES).map(move |n| (ty, n)));
-            let handles: Vec<RawHandle> =
-                handles.map(|(ty, n)| self.subject.handle(ty, n)).collect();
-            self.readings.push((
-                jobs[0].read_handles(&handles),
-                plan.heap.clone(),
-                Vec::new(),
-            ));
+            self.round(plan, &mut jobs);
             let finished = (frame.number(), jobs.map(Job::end));
             assert_eq!(frame.finish().unwrap().conflicts, 0);
             if let Some((number, commands)) = held.replace(finished) {
@@ -104,6 +95,9 @@ impl Run<'_> {
         }
         let (number, commands) = held.unwrap();
         rig.complete(number, &commands);
+        for job in recordings.into_iter().rev() {
+            job.run();
+        }
         for (reading, expected, reads) in &self.readings {
             if crate::support::lab::executes() {
                 for ((found, expected), read) in reading.values().iter().zip(expected).zip(reads) {
@@ -117,19 +111,40 @@ impl Run<'_> {
         }
     }
 
-    fn step(&mut self, step: &Step, jobs: &mut [Job]) {
+    fn round<'f, B: BorrowMut<Builder<'f>>>(&mut self, plan: &FrameScript, jobs: &mut [Job<B>]) {
+        let sets: Vec<_> = self.subject.layouts[..=PER_DRAW].iter().collect();
+        let layout = self.rig.pipeline_layout(bindery::BindPoint::Compute, &sets);
+        jobs[0].builder.borrow_mut().use_layout(&layout).unwrap();
+        plan.steps.iter().for_each(|step| self.step(step, jobs));
+
+        let handles = KINDS
+            .iter()
+            .flat_map(|&(_, ty)| (0..HANDLES).map(move |n| (ty, n)));
+        let handles: Vec<RawHandle> = handles.map(|(ty, n)| self.subject.handle(ty, n)).collect();
+        self.readings.push((
+            jobs[0].read_handles(&handles),
+            plan.heap.clone(),
+            Vec::new(),
+        ));
+    }
+
+    fn step<'f, B: BorrowMut<Builder<'f>>>(&mut self, step: &Step, jobs: &mut [Job<B>]) {
         let (subject, pushed) = (&self.subject, PER_DRAW as u32 + 1);
         let (result, verdict): (_, &Verdict) = match step {
             Step::Change(by, change, verdict) => (
-                self.change(by.map(|at| &mut jobs[at].builder), change),
+                self.change(by.map(|at| jobs[at].builder.borrow_mut()), change),
                 verdict,
             ),
             Step::Push(ops, verdict) => (
-                subject.translate(ops, |updates, _| jobs[0].builder.push(pushed, updates)),
+                subject.translate(ops, |updates, _| {
+                    jobs[0].builder.borrow_mut().push(pushed, updates)
+                }),
                 verdict,
             ),
             Step::PushAll(ops) => (
-                subject.translate(ops, |_, all| jobs[0].builder.push_all(pushed, all)),
+                subject.translate(ops, |_, all| {
+                    jobs[0].builder.borrow_mut().push_all(pushed, all)
+                }),
                 &Ok(()),
             ),
             Step::Bind(set, shifts, verdict) => {
@@ -137,6 +152,7 @@ impl Run<'_> {
                 (
                     jobs[0]
                         .builder
+                        .borrow_mut()
                         .bind(*set as u32 + 1, subject.set(*set), &offsets),
                     verdict,
                 )
@@ -188,7 +204,7 @@ impl Run<'_> {
         }
     }
 
-    fn read(&mut self, job: &mut Job, reads: &[(Read, u32)]) {
+    fn read<'f>(&mut self, job: &mut Job<impl BorrowMut<Builder<'f>>>, reads: &[(Read, u32)]) {
         let (reads, expected): (Vec<_>, Vec<_>) = reads.iter().copied().unzip();
         let sets: Vec<_> = self.subject.layouts[..=PER_DRAW].iter().collect();
         let probe = self

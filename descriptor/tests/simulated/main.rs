@@ -6,6 +6,8 @@ mod device;
 mod profiles;
 mod read_back;
 mod rig;
+#[path = "../support/seeds.rs"]
+mod seeds;
 
 mod descriptors;
 mod devices;
@@ -13,7 +15,9 @@ mod faults;
 mod field_reports;
 mod growth;
 mod limits;
+mod mixed;
 mod preferences;
+mod recordings;
 mod recovery;
 mod releases;
 mod reports;

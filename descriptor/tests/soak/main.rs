@@ -1,4 +1,5 @@
-//! The soak test: frame after frame of churn on 8 threads, all of it read back by a shader.
+//! The soak test: frame after frame of churn on 8 threads, half of them with recordings, all
+//! of it read back by a shader.
 //!
 //! `tools/soak` runs a long one, through `SOAK_FRAMES` and `SOAK_BACKEND`.
 
@@ -138,7 +139,7 @@ fn soak(rig: &Rig, frames: u64) {
 
 /// Runs, checks and retires a finished frame. Returns how many resources that released.
 fn complete(rig: &Rig, workers: &[Mutex<Worker<'_>>; THREADS], frame: u64) -> u64 {
-    let workers = workers.each_ref().map(|worker| worker.lock().unwrap());
+    let mut workers = workers.each_ref().map(|worker| worker.lock().unwrap());
     let commands = workers.each_ref().map(|worker| worker.commands(frame));
     let (device, submit) = (
         &rig.gpu.device,
@@ -154,7 +155,7 @@ fn complete(rig: &Rig, workers: &[Mutex<Worker<'_>>; THREADS], frame: u64) -> u6
         device.queue_wait_idle(*queue).unwrap();
     }
     drop(queue);
-    workers.iter().for_each(|worker| worker.check(frame));
+    workers.iter_mut().for_each(|worker| worker.check(frame));
     rig.retire(frame).released.len() as u64
 }
 

@@ -1,7 +1,7 @@
 //! One thread's churn, and its plain model of what each descriptor holds.
 
 use ash::vk::{self, DescriptorType as Type};
-use bindery::{Buffer, Builder, Descriptor, Frame, Handle, Set, Update, kind};
+use bindery::{Buffer, Builder, Descriptor, Frame, Handle, Recording, Set, Update, kind};
 use fastrand::Rng;
 
 use crate::support::{
@@ -33,6 +33,8 @@ struct Flight {
     words: HostBuffer,
     described: Buffer,
     expected: [[u32; 4]; LANES],
+    /// What the commands were recorded with, unless that was the frame's builder.
+    recording: Option<Recording>,
 }
 
 pub struct Worker<'r> {
@@ -71,6 +73,7 @@ impl Flight {
             words,
             described: words.describe(&rig.bindery),
             expected: [[0; 4]; LANES],
+            recording: None,
         }
     }
 }
@@ -171,15 +174,36 @@ impl<'r> Worker<'r> {
         }
     }
 
-    /// Churns, and records a dispatch that reads it all back. The frame before last has completed.
+    /// Churns, and records a dispatch that reads it all back: in the frame, or for an odd key in a
+    /// recording. The frame before last has completed.
     pub fn build(&mut self, frame: &Frame<'_>) {
         let removed = self.churn();
-        let mut builder = frame.builder(self.key).unwrap();
-        self.batch(&mut builder);
+        let flight = frame.number() as usize % 2;
+        if self.key.is_multiple_of(2) {
+            return self.record(&mut frame.builder(self.key).unwrap(), flight, removed);
+        }
+        let mut recording = self.rig.bindery.begin_recording();
+        // Without changes of its own, it shares a table if it can.
+        if self.key == 1 {
+            self.batch(&mut recording);
+        }
+        self.record(&mut recording, flight, removed);
+        recording.finish().unwrap();
+        self.flights[flight].recording = Some(recording);
+    }
 
+    fn record(
+        &mut self,
+        builder: &mut Builder<'_>,
+        flight: usize,
+        removed: Handle<kind::SampledImage>,
+    ) {
+        if self.key.is_multiple_of(2) {
+            self.batch(builder);
+        }
         let [stale, pushed] = [self.lane(), self.lane()];
         let pushed = self.images[pushed];
-        let flight = &mut self.flights[frame.number() as usize % 2];
+        let flight = &mut self.flights[flight];
         let image = |number| value(Type::SAMPLED_IMAGE, number);
         for (lane, (sampled, range)) in self.images.iter().zip(&self.ranges).enumerate() {
             let (handle, colour) = if lane == stale {
@@ -225,9 +249,10 @@ impl<'r> Worker<'r> {
         self.flights[frame as usize % 2].commands
     }
 
-    /// Compares what a completed frame read with the model.
-    pub fn check(&self, frame: u64) {
-        let flight = &self.flights[frame as usize % 2];
+    /// Compares what a completed frame read with the model, and ends its recording.
+    pub fn check(&mut self, frame: u64) {
+        let flight = &mut self.flights[frame as usize % 2];
+        flight.recording = None;
         let words = flight.words.read(0..LANES * LANE_WORDS);
         for (lane, (words, expected)) in words.chunks(LANE_WORDS).zip(&flight.expected).enumerate()
         {

@@ -112,6 +112,22 @@ impl Gpu {
 
     /// Ends and submits command buffers, behind the value 1 of the timeline `gate` if there is one.
     pub fn submit(&self, buffers: &[vk::CommandBuffer], gate: Option<vk::Semaphore>) -> vk::Fence {
+        buffers.iter().for_each(|&commands| self.close(commands));
+        self.submit_closed(buffers, gate)
+    }
+
+    /// Ends a command buffer.
+    pub fn close(&self, commands: vk::CommandBuffer) {
+        self.barrier(commands);
+        // SAFETY: the caller is recording `commands`.
+        unsafe { self.device.end_command_buffer(commands) }.unwrap();
+    }
+
+    pub fn submit_closed(
+        &self,
+        buffers: &[vk::CommandBuffer],
+        gate: Option<vk::Semaphore>,
+    ) -> vk::Fence {
         let mut timeline = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[1]);
         let mut info = vk::SubmitInfo::default().command_buffers(buffers);
         if gate.is_some() {
@@ -120,12 +136,8 @@ impl Gpu {
                 .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
                 .push_next(&mut timeline);
         }
-        // SAFETY: the buffers are recording, and the queue is locked.
+        // SAFETY: the buffers are executable, and the queue is locked.
         unsafe {
-            for &commands in buffers {
-                self.barrier(commands);
-                self.device.end_command_buffer(commands).unwrap();
-            }
             // The layer drops a command that it objects to, so what is left may not be safe to run.
             self.host.assert_clean();
             let fence = self.device.create_fence(&Default::default(), None);

@@ -1,7 +1,11 @@
 //! Recording dispatches that read descriptors, and checking what they read.
 
+use std::borrow::BorrowMut;
+
 use ash::vk;
-use bindery::{BindPoint, Builder, Frame, HandleKind, PipelineLayout, RawHandle, SetLayout};
+use bindery::{
+    BindPoint, Builder, Frame, HandleKind, PipelineLayout, RawHandle, Recording, SetLayout,
+};
 
 use super::{Read, Rig, gpu::QUEUE_FLAGS, lab, resources::HostBuffer, spirv};
 
@@ -52,6 +56,17 @@ impl Reading {
                 &found[near.clone()],
                 &expected[near.clone()]
             );
+        }
+    }
+
+    /// Returns a function that puts the words back as they are now, for another submission.
+    pub fn rewinder(&self) -> impl Fn() {
+        let values = self.values();
+        move || {
+            self.words
+                .clone()
+                .zip(&values)
+                .for_each(|(at, &value)| self.buffer.write(at, &[value]))
         }
     }
 
@@ -133,6 +148,18 @@ impl Rig {
         job
     }
 
+    /// A recording, attached to a new primary command buffer.
+    pub fn recording(&self) -> Job<'_, Recording> {
+        let commands = self.gpu.commands();
+        let mut job = Job {
+            rig: self,
+            builder: self.bindery.begin_recording(),
+            commands,
+        };
+        job.attach(commands);
+        job
+    }
+
     /// Records and finishes a frame of one job. Returns its number and its commands too.
     pub fn record<T>(&self, record: impl FnOnce(&mut Job) -> T) -> (u64, vk::CommandBuffer, T) {
         let frame = self.bindery.begin_frame().unwrap();
@@ -158,17 +185,39 @@ impl Rig {
 }
 
 /// A builder and the command buffer that it records into.
-pub struct Job<'a> {
+pub struct Job<'a, B = Builder<'a>> {
     rig: &'a Rig,
-    pub builder: Builder<'a>,
+    pub builder: B,
     pub commands: vk::CommandBuffer,
 }
 
-impl Job<'_> {
+impl Job<'_, Recording> {
+    /// Finishes the recording and its command buffer.
+    pub fn finish(&mut self) {
+        self.builder.finish().unwrap();
+        self.rig.gpu.close(self.commands);
+    }
+
+    /// Submits what has been finished, and waits.
+    pub fn run(&self) {
+        self.rig
+            .gpu
+            .wait(self.rig.gpu.submit_closed(&[self.commands], None));
+    }
+
+    /// Ends the recording.
+    pub fn retire(self) -> bindery::Retired {
+        let mut retired = bindery::Retired::default();
+        self.builder.end(&mut retired);
+        retired
+    }
+}
+
+impl<'f, B: BorrowMut<Builder<'f>>> Job<'_, B> {
     pub fn attach(&mut self, commands: vk::CommandBuffer) {
         self.commands = commands;
         // SAFETY: the command buffer is recording, and only this job has it.
-        unsafe { self.builder.attach(commands, QUEUE_FLAGS) };
+        unsafe { self.builder.borrow_mut().attach(commands, QUEUE_FLAGS) };
     }
 
     /// Hands the builder's batch over.
@@ -178,8 +227,11 @@ impl Job<'_> {
 
     /// Selects the probe's layout and pipeline, and binds the output set.
     pub fn select(&mut self, probe: &Probe) {
-        self.builder.use_layout(&probe.layout).unwrap();
-        self.builder.bind(0, &self.rig.output_set, &[]).unwrap();
+        self.builder.borrow_mut().use_layout(&probe.layout).unwrap();
+        self.builder
+            .borrow_mut()
+            .bind(0, &self.rig.output_set, &[])
+            .unwrap();
         // SAFETY: the command buffer is recording.
         unsafe {
             self.rig
@@ -193,6 +245,7 @@ impl Job<'_> {
     pub fn aim(&mut self, words: usize, argument: u32) -> Reading {
         let first = self.rig.reserve_output(words);
         self.builder
+            .borrow_mut()
             .push_constants(0, &[first as u32, argument])
             .unwrap();
         Reading {
@@ -253,8 +306,9 @@ impl Job<'_> {
                 .into_iter()
                 .chain(ruler);
             let named: Vec<_> = named.map(Into::into).collect();
-            self.builder.draw_handles(&named).unwrap();
+            self.builder.borrow_mut().draw_handles(&named).unwrap();
             self.builder
+                .borrow_mut()
                 .push_constants(0, &[at as u32, queries.len() as u32])
                 .unwrap();
             self.dispatch(queries.len().div_ceil(8) as u32);

@@ -5,6 +5,7 @@ use std::time::Duration;
 use ash::vk;
 
 use super::Overlay;
+use super::cache::Cache;
 use crate::gpu::{Commands, Owned, barrier};
 use crate::{Gpu, Result};
 
@@ -14,6 +15,7 @@ pub(super) struct Flight {
     primary: Commands,
     /// One for each parallel job, added as frames need them.
     pub secondaries: Vec<Commands>,
+    pub cache: Cache,
     fence: Owned<vk::Fence>,
     timestamps: Option<Owned<vk::QueryPool>>,
     pending: Option<Submitted>,
@@ -45,6 +47,7 @@ impl Flight {
             uploads: primary()?,
             primary: primary()?,
             secondaries: Vec::new(),
+            cache: Cache::default(),
             fence,
             timestamps,
             pending: None,

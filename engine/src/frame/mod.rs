@@ -1,11 +1,13 @@
 //! The frame loop, and what a scene sees of it.
 
+mod cache;
 mod flight;
 mod recorder;
 mod renderer;
 mod report;
 mod target;
 
+pub(crate) use self::cache::CacheKey;
 pub use self::recorder::{Job, Pass, Recorder};
 pub use self::renderer::{Overlay, Renderer, RendererOptions};
 pub use self::report::{FrameReport, JobReport};

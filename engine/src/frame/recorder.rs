@@ -1,13 +1,15 @@
 //! Splits a frame into jobs, each with a builder of its own.
 
+use std::borrow::BorrowMut;
 use std::sync::Arc;
 use std::time::Instant;
 
 use ash::vk;
-use bindery::{Builder, Frame};
+use bindery::{Builder, Frame, Recording};
 use rayon::prelude::*;
 
-use super::{JobReport, Target, View};
+use super::cache::Cache;
+use super::{CacheKey, JobReport, Target, View};
 use crate::gpu::{Commands, QUEUE_FLAGS, barrier};
 use crate::{Gpu, Pipeline, Result};
 
@@ -17,19 +19,29 @@ const ITEMS_PER_JOB: usize = 1024;
 const MOST_ITEMS_PER_JOB: usize = 4096;
 const JOBS_PER_THREAD: usize = 16;
 
-/// One command buffer with the builder that is attached to it.
-pub struct Job<'a> {
+/// One command buffer with the builder, or the recording, that is attached to it.
+pub struct Job<'a, B = Builder<'a>> {
     pub(crate) gpu: &'a Gpu,
     commands: vk::CommandBuffer,
     /// Writes and binds descriptors for `commands`.
-    pub builder: Builder<'a>,
+    pub builder: B,
     /// Which copy of per-frame data is this frame's: below [`Gpu::frames_in_flight`].
     pub slot: usize,
     /// The objects drawn so far, for the frame's report.
     pub draws: usize,
 }
 
-impl<'a> Job<'a> {
+impl<'a, B> Job<'a, B> {
+    pub(super) fn new(gpu: &'a Gpu, commands: vk::CommandBuffer, builder: B, slot: usize) -> Self {
+        Self {
+            gpu,
+            commands,
+            builder,
+            slot,
+            draws: 0,
+        }
+    }
+
     /// The device.
     #[inline]
     pub fn device(&self) -> &'a ash::Device {
@@ -43,14 +55,17 @@ impl<'a> Job<'a> {
     }
 
     /// Binds a pipeline, and has the builder use its layout.
-    pub fn use_pipeline(&mut self, pipeline: &Pipeline) -> Result<()> {
+    pub fn use_pipeline<'f>(&mut self, pipeline: &Pipeline) -> Result<()>
+    where
+        B: BorrowMut<Builder<'f>>,
+    {
         pipeline.check_device(self.gpu)?;
         // SAFETY: the buffer is recording, and dropping the pipeline defers its destruction.
         unsafe {
             self.device()
                 .cmd_bind_pipeline(self.commands, pipeline.bind_point(), pipeline.raw())
         };
-        Ok(self.builder.use_layout(pipeline.layout())?)
+        Ok(self.builder.borrow_mut().use_layout(pipeline.layout())?)
     }
 }
 
@@ -75,13 +90,7 @@ impl Shared<'_> {
         let mut builder = self.frame.builder(key as u64)?;
         // SAFETY: the buffer is recording, is this thread's, and is submitted with this frame.
         unsafe { builder.attach(commands, QUEUE_FLAGS) };
-        let mut job = Job {
-            gpu: self.gpu,
-            commands,
-            builder,
-            slot: self.slot,
-            draws: 0,
-        };
+        let mut job = Job::new(self.gpu, commands, builder, self.slot);
         record(&mut job)?;
         let thread = rayon::current_thread_index().unwrap_or(0);
         Ok(JobReport {
@@ -103,6 +112,7 @@ pub struct Recorder<'a> {
     /// None of them is pending.
     pub(super) secondaries: &'a mut Vec<Commands>,
     pub(super) secondaries_used: usize,
+    pub(super) cache: &'a mut Cache,
     pub(super) jobs: Vec<JobReport>,
 }
 
@@ -152,20 +162,19 @@ impl<'a> Recorder<'a> {
         target: &Target,
         record: impl FnOnce(&mut Pass<'_, 'a>) -> Result<()>,
     ) -> Result<()> {
-        let (gpu, first) = (self.gpu(), self.secondaries_used);
+        let gpu = self.gpu();
         target.texture().check_device(gpu)?;
         let [width, height] = target.size();
         let area = vk::Rect2D::from(vk::Extent2D { width, height });
-        record(&mut Pass {
+        let mut pass = Pass {
             recorder: self,
             framebuffer: target.framebuffer(),
             area,
-        })?;
+            buffers: Vec::new(),
+        };
+        record(&mut pass)?;
 
-        let buffers: Vec<_> = self.secondaries[first..self.secondaries_used]
-            .iter()
-            .map(|each| each.buffer)
-            .collect();
+        let buffers = pass.buffers;
         let black = vk::ClearValue {
             color: vk::ClearColorValue {
                 float32: [0.0, 0.0, 0.0, 1.0],
@@ -200,9 +209,49 @@ pub struct Pass<'p, 'a> {
     recorder: &'p mut Recorder<'a>,
     framebuffer: vk::Framebuffer,
     area: vk::Rect2D,
+    /// Those of the jobs so far.
+    buffers: Vec<vk::CommandBuffer>,
+}
+
+/// # Safety
+/// `commands` is recording.
+pub(super) unsafe fn set_area(device: &ash::Device, commands: vk::CommandBuffer, area: vk::Rect2D) {
+    let viewport = vk::Viewport::default()
+        .width(area.extent.width as f32)
+        .height(area.extent.height as f32)
+        .max_depth(1.0);
+    // SAFETY: the caller's promise.
+    unsafe {
+        device.cmd_set_viewport(commands, 0, &[viewport]);
+        device.cmd_set_scissor(commands, 0, &[area]);
+    }
 }
 
 impl Pass<'_, '_> {
+    /// Runs a job that is recorded only when the cache lacks it.
+    ///
+    /// # Safety
+    /// Whenever the key is given, all that `record` has bound under it is still alive.
+    pub(crate) unsafe fn cached(
+        &mut self,
+        name: &'static str,
+        key: CacheKey,
+        record: impl FnOnce(&mut Job<'_, Recording>) -> Result<()>,
+    ) -> Result<()> {
+        let Recorder {
+            shared,
+            cache,
+            jobs,
+            ..
+        } = &mut *self.recorder;
+        // SAFETY: the caller's promise, and the flight has been waited for.
+        let (commands, report) =
+            unsafe { cache.get(shared.gpu, (name, key, shared.slot), self.area, record) }?;
+        self.buffers.push(commands);
+        jobs.push(report);
+        Ok(())
+    }
+
     /// Runs one job.
     pub fn job(
         &mut self,
@@ -248,17 +297,12 @@ impl Pass<'_, '_> {
                 vk::CommandBufferLevel::SECONDARY,
             )?);
         }
-        let viewport = vk::Viewport::default()
-            .width(area.extent.width as f32)
-            .height(area.extent.height as f32)
-            .max_depth(1.0);
         let run = |(index, (chunk, secondary)): (usize, (&[T], &mut Commands))| {
             let (start, device) = (Instant::now(), gpu.device());
             // SAFETY: the buffer is not pending, and is this job's alone.
             let commands = unsafe {
                 let commands = secondary.begin(device, Some((*gpu.passes.color, framebuffer)))?;
-                device.cmd_set_viewport(commands, 0, &[viewport]);
-                device.cmd_set_scissor(commands, 0, &[area]);
+                set_area(device, commands, area);
                 commands
             };
             let report = shared.run(name, first_key + index, commands, start, |job| {
@@ -277,6 +321,8 @@ impl Pass<'_, '_> {
         // After an error the buffers may not have been ended, so the pass must not run them.
         jobs.extend(reports?);
         *secondaries_used = end;
+        self.buffers
+            .extend(secondaries[first..end].iter().map(|each| each.buffer));
         Ok(())
     }
 }

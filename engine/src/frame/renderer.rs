@@ -154,6 +154,8 @@ impl Renderer {
         let gpu_time = completed.and_then(|_| self.flights[slot].gpu_time(&self.gpu));
         let wait = lap();
 
+        // SAFETY: the flight has been waited for.
+        unsafe { self.flights[slot].cache.sweep(false) };
         if let Some(completed) = completed {
             self.retire(completed)?;
         }
@@ -172,6 +174,7 @@ impl Renderer {
             primary: unsafe { flight.begin(gpu) }?,
             secondaries: &mut flight.secondaries,
             secondaries_used: 0,
+            cache: &mut flight.cache,
             jobs: Vec::new(),
         };
         self.threads.install(|| scene.record(&mut recorder))?;
@@ -226,6 +229,8 @@ impl Renderer {
             submission = flight
                 .wait(&self.gpu)?
                 .map_or(submission, |each| each.submission.max(submission));
+            // SAFETY: it has just been waited for.
+            unsafe { flight.cache.sweep(true) };
         }
         self.retire(Submitted {
             frame: self.finished,

@@ -28,7 +28,7 @@ impl Commands {
         Ok(Self { pool, buffer })
     }
 
-    /// Starts the buffer afresh: a secondary one inside `pass`, or else a primary one.
+    /// Starts the buffer afresh, for one submission: a secondary one inside `pass`, or else a primary one.
     ///
     /// # Safety
     /// The device has finished with what was recorded before.
@@ -37,8 +37,19 @@ impl Commands {
         device: &ash::Device,
         pass: Option<(vk::RenderPass, vk::Framebuffer)>,
     ) -> Result<vk::CommandBuffer> {
-        let mut info = vk::CommandBufferBeginInfo::default()
-            .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        // SAFETY: the same contract.
+        unsafe { self.begin_with(device, pass, vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT) }
+    }
+
+    /// # Safety
+    /// As for [`begin`](Self::begin).
+    pub unsafe fn begin_with(
+        &mut self,
+        device: &ash::Device,
+        pass: Option<(vk::RenderPass, vk::Framebuffer)>,
+        usage: vk::CommandBufferUsageFlags,
+    ) -> Result<vk::CommandBuffer> {
+        let mut info = vk::CommandBufferBeginInfo::default().flags(usage);
         let inherited = pass.map(|(pass, framebuffer)| {
             vk::CommandBufferInheritanceInfo::default()
                 .render_pass(pass)

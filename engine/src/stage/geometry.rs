@@ -162,7 +162,7 @@ impl Geometry {
     }
 
     /// Binds the buffers. A draw's first instance then picks its transform.
-    pub fn bind(&self, job: &Job<'_>) -> Result<()> {
+    pub fn bind<B>(&self, job: &Job<'_, B>) -> Result<()> {
         self.vertices.check_device(job.gpu)?;
         // SAFETY: the command buffer is recording, and each buffer has the usage that it is bound for.
         unsafe {
@@ -196,7 +196,7 @@ impl MeshRange {
     }
 }
 
-impl Job<'_> {
+impl<B> Job<'_, B> {
     /// Records and counts one indexed draw.
     ///
     /// # Safety

@@ -10,10 +10,11 @@ mod shadow_map;
 mod sky;
 mod view_set;
 
+use std::borrow::BorrowMut;
 use std::sync::Arc;
 
 use ash::vk;
-use bindery::{DrawHandle, Handle, kind};
+use bindery::{Builder, DrawHandle, Handle, kind};
 use bindery_shaders::{MESH_FRAG, RAY_QUERY_FRAG};
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, vec3};
@@ -27,6 +28,7 @@ use self::shadow_map::ShadowMap;
 use self::sky::Sea;
 pub use self::sky::Sky;
 pub use self::view_set::ViewSet;
+use crate::frame::CacheKey;
 use crate::model::{Bounds, Model};
 use crate::{Camera, Gpu, Job, Recorder, Result, View};
 
@@ -56,6 +58,8 @@ struct Water {
     sea: Sea,
     view: ViewSet,
     reflected: Vec<Draw>,
+    /// Those draws never change, so their commands are cached.
+    key: CacheKey,
 }
 
 /// A model on the GPU, under one light.
@@ -151,6 +155,7 @@ impl Stage {
             sea: Sea::new(gpu, &view)?,
             view,
             reflected: reflected.copied().collect(),
+            key: CacheKey::new(),
         });
         Ok(())
     }
@@ -183,12 +188,12 @@ impl Stage {
             sea,
             view,
             reflected,
+            key,
         }) = &self.water
         {
             frame.pass(&sea.reflection, |pass| {
-                pass.jobs("reflection", reflected, |job, draws| {
-                    self.draw(job, view, draws)
-                })?;
+                // SAFETY: the key is this stage's, which owns all that the draws bind.
+                unsafe { pass.cached("reflection", *key, |job| self.draw(job, view, reflected)) }?;
                 self.sky.draw(pass, view)
             })?;
         }
@@ -206,7 +211,12 @@ impl Stage {
         })
     }
 
-    fn draw(&self, job: &mut Job<'_>, view: &ViewSet, draws: &[Draw]) -> Result<()> {
+    fn draw<'f>(
+        &self,
+        job: &mut Job<'_, impl BorrowMut<Builder<'f>>>,
+        view: &ViewSet,
+        draws: &[Draw],
+    ) -> Result<()> {
         self.geometry.bind(job)?;
         let mut bound = None;
         for &Draw {
@@ -218,14 +228,16 @@ impl Stage {
             if bound.replace(pipeline) != Some(pipeline) {
                 view.bind(job, &self.draws.pipelines[pipeline as usize])?;
             }
-            job.builder.push_constants(
+            job.builder.borrow_mut().push_constants(
                 0,
                 &DrawData {
                     material,
                     ..self.constants
                 },
             )?;
-            job.builder.draw_handles(&self.handles[material as usize])?;
+            job.builder
+                .borrow_mut()
+                .draw_handles(&self.handles[material as usize])?;
             // SAFETY: the geometry, the pipeline and all that it reads are bound.
             unsafe { job.draw(&command) };
         }

@@ -1,9 +1,12 @@
 //! Set 0 of every pipeline that draws a scene: the camera and the light.
 
+use std::borrow::BorrowMut;
 use std::sync::Arc;
 
 use ash::vk;
-use bindery::{BindPoint, Binding, Descriptor, PipelineLayout, Set, SetLayout, SetUsage, Update};
+use bindery::{
+    BindPoint, Binding, Builder, Descriptor, PipelineLayout, Set, SetLayout, SetUsage, Update,
+};
 use bytemuck::{Pod, Zeroable};
 use glam::{Mat4, Vec3, Vec4};
 
@@ -128,8 +131,15 @@ impl ViewSet {
     }
 
     /// Binds a pipeline, and this frame's copy as its set 0.
-    pub fn bind(&self, job: &mut Job<'_>, pipeline: &crate::Pipeline) -> Result<()> {
+    pub fn bind<'f, B: BorrowMut<Builder<'f>>>(
+        &self,
+        job: &mut Job<'_, B>,
+        pipeline: &crate::Pipeline,
+    ) -> Result<()> {
         job.use_pipeline(pipeline)?;
-        Ok(job.builder.bind(0, &self.copies[job.slot].0, &[])?)
+        Ok(job
+            .builder
+            .borrow_mut()
+            .bind(0, &self.copies[job.slot].0, &[])?)
     }
 }

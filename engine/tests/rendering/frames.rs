@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bindery_engine::glam::{Mat4, Vec4, vec4};
+use bindery_engine::glam::{Mat4, Vec4, vec3, vec4};
 use bindery_engine::model::{Material, Model, TextureRef};
 use bindery_engine::stage::{Shadows, Stage};
 use bindery_engine::{ColorSpace, Error, Gpu, Recorder, Renderer, RendererOptions, Slot, Texture};
@@ -166,6 +166,60 @@ fn another_devices_resources_are_refused() {
         ];
         for error in errors.map(|error| error.unwrap().to_string()) {
             assert!(error.contains("belongs to another device"), "{error}");
+        }
+    });
+}
+
+#[test]
+fn the_reflection_is_recorded_once_and_follows_a_replaced_texture() {
+    validated(|gpu, renderer| {
+        let material = Material {
+            base_color_texture: Some(TextureRef::new(0)),
+            double_sided: true,
+            ..unlit(Vec4::ONE)
+        };
+        let above_the_sea = Mat4::from_translation(vec3(0.0, 1.0, -1.0));
+        let model = Model {
+            images: vec![flat(RED)],
+            ..squares([(material, above_the_sea)])
+        };
+        let mut stage = Stage::new(gpu, &model, SUN_ONLY, Shadows::None).unwrap();
+        stage.add_sea(gpu, |_| true).unwrap();
+        let mut view = VIEW;
+        (view.camera.eye.y, view.camera.target.y) = (0.2, 0.2);
+        // The binds that the reflection asked for, and the strongest channel of the water.
+        let mut frame = |stage: &mut Stage| {
+            let report = renderer
+                .render(
+                    &mut Script(|frame: &mut Recorder<'_>| stage.record(frame)),
+                    &view,
+                )
+                .unwrap();
+            let job = report
+                .jobs
+                .iter()
+                .find(|job| job.name == "reflection")
+                .unwrap();
+            assert_eq!(job.draws, 1);
+            let water = at(&renderer.screenshot().unwrap(), 0.0, -0.25);
+            (
+                job.stats.binds > 0,
+                (0..3).max_by_key(|&channel| water[channel]).unwrap(),
+            )
+        };
+        for _ in 0..gpu.frames_in_flight() {
+            assert_eq!(frame(&mut stage), (true, 0));
+        }
+        assert_eq!(frame(&mut stage), (false, 0));
+        let green = Texture::new(gpu, &flat(GREEN), ColorSpace::Srgb).unwrap();
+        stage
+            .materials()
+            .color_texture(0)
+            .unwrap()
+            .replace(&green)
+            .unwrap();
+        for _ in 0..=gpu.frames_in_flight() {
+            assert_eq!(frame(&mut stage), (false, 1));
         }
     });
 }

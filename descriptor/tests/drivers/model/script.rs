@@ -36,6 +36,8 @@ pub enum Step {
 }
 
 pub struct FrameScript {
+    /// It is one recording, and not a frame.
+    pub recording: bool,
     /// Calls made before the frame begins.
     pub before: Vec<Step>,
     pub keys: [u64; BUILDERS],
@@ -50,11 +52,12 @@ pub struct Script {
 }
 
 impl Script {
-    pub fn random(seed: u64, features: Features) -> Self {
+    /// With `recordings`, there are twice as many rounds, and two in three are recordings.
+    pub fn random(seed: u64, features: Features, recordings: bool) -> Self {
         let mut random = Random::new(seed, features);
         let specs = random.layouts();
         let mut state = State::new(&specs);
-        let frames = (0..FRAMES).map(|index| {
+        let frames = (0..FRAMES << u32::from(recordings)).map(|index| {
             let mut keys = [7, 1 << 40, 3];
             random.rng.shuffle(&mut keys);
             let mut writer = Writer {
@@ -62,6 +65,7 @@ impl Script {
                 specs: &specs,
                 state: state.clone(),
                 keys,
+                recording: recordings && !(seed + index as u64).is_multiple_of(3),
                 pending: Default::default(),
                 drafts: Default::default(),
                 bound: Default::default(),
@@ -91,6 +95,7 @@ struct Writer<'a> {
     specs: &'a [SetSpec],
     /// Without the builders' changes.
     state: State,
+    recording: bool,
     keys: [u64; BUILDERS],
     pending: [Vec<Change>; BUILDERS],
     /// By set: the builders with changes to bindings that aren't update-after-bind.
@@ -120,7 +125,11 @@ impl Writer<'_> {
         if !self.random.one_in(6) {
             self.push_everything();
         }
-        let builders = self.random.pick(&[1, BUILDERS]);
+        let builders = if self.recording {
+            1
+        } else {
+            self.random.pick(&[1, BUILDERS])
+        };
         for half in 0..2 {
             // The frame's immediate changes come first, while no builder has read their targets.
             let immediate = half == 0 && self.random.one_in(3);
@@ -179,6 +188,7 @@ impl Writer<'_> {
         end.sets[PER_DRAW] = SetModel::new(&self.specs[PER_DRAW]);
         (
             FrameScript {
+                recording: self.recording,
                 before,
                 keys: self.keys,
                 steps: self.steps,
@@ -268,7 +278,7 @@ impl Writer<'_> {
         let mut state = by.map_or_else(|| self.state.clone(), |builder| self.view(builder));
         let verdict = state.apply(&change).and_then(|ordinary| match change {
             Change::Update { set, .. } if ordinary => match self.bound.get(set) {
-                Some(Some(_)) => Err(vec![IN_USE]),
+                Some(Some(_)) if !self.recording => Err(vec![IN_USE]),
                 _ => Ok(Some(set)),
             },
             _ => Ok(None),

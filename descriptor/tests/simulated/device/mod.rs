@@ -200,6 +200,15 @@ impl Sim {
         self.act(|state| state.submit(commands)).unwrap();
     }
 
+    /// Lets a command buffer complete, and keeps it for another submission.
+    pub fn wait(&self, commands: vk::CommandBuffer) {
+        self.state()
+            .recordings
+            .get_mut(&commands.as_raw())
+            .unwrap()
+            .phase = commands::Phase::Recording;
+    }
+
     /// Lets a command buffer complete, or resets one that was never submitted.
     pub fn release(&self, commands: vk::CommandBuffer) {
         self.state().recordings.remove(&commands.as_raw()).unwrap();

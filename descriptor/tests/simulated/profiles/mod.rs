@@ -189,6 +189,15 @@ pub fn roomy() -> Profile {
     lists.into_iter().fold(profile, Profile::with)
 }
 
+/// Binds several descriptor buffers at once, as most desktop drivers do.
+pub fn many_bindings() -> Profile {
+    roomy().named("many bindings").with_limits(&[
+        ("max_descriptor_buffer_bindings", 8),
+        ("max_resource_descriptor_buffer_bindings", 8),
+        ("max_sampler_descriptor_buffer_bindings", 8),
+    ])
+}
+
 /// Every oddity at once that leaves all four backends usable. No two descriptor sizes are equal.
 pub fn awkward() -> Profile {
     let limits = [
@@ -320,6 +329,7 @@ pub fn driven_by(driver: vk::DriverId) -> Profile {
 pub fn own() -> Vec<Profile> {
     vec![
         roomy(),
+        many_bindings(),
         awkward(),
         small_sampler_range(),
         low_ordinary_limits(),

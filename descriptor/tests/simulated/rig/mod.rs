@@ -1,5 +1,6 @@
 //! A small engine on a simulated device: set-up, frames and a queue that completes when told to.
 
+mod recording;
 mod resources;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -12,7 +13,10 @@ use bindery::{
     PipelineLayout, Plan, RawHandle, Result, Retired, SetLayout, SetUsage,
 };
 
-pub use self::resources::{Texture, sampler};
+pub use self::{
+    recording::Encoder,
+    resources::{Data, Texture, sampler},
+};
 use crate::counting::uncounted;
 use crate::device::{Allocator, Draw, Place, Profile, Seen, Sim};
 
@@ -331,19 +335,24 @@ impl Rig {
                 .drain(..)
                 .for_each(|commands| self.sim.release(commands));
         }
-        let before = queue.retired.released.len();
-        uncounted(|| queue.retired.released.reserve(1024));
         // SAFETY: those frames' command buffers have just completed.
-        unsafe { self.bindery.retire(number, &mut queue.retired) }?;
+        self.collect(&mut queue.retired, |retired| unsafe {
+            self.bindery.retire(number, retired)
+        })?;
         queue.pending.retain(|frame| frame.0 > number);
-        for released in queue.retired.released[before..]
-            .iter()
-            .filter(|it| it.key != 0)
-        {
+        Ok(())
+    }
+
+    /// Destroys the textures that `report` releases.
+    fn collect<T>(&self, retired: &mut Retired, report: impl FnOnce(&mut Retired) -> T) -> T {
+        let before = retired.released.len();
+        uncounted(|| retired.released.reserve(1024));
+        let result = report(retired);
+        for released in retired.released[before..].iter().filter(|it| it.key != 0) {
             self.sim
                 .destroy_texture(vk::ImageView::from_raw(released.key));
         }
-        Ok(())
+        result
     }
 
     /// Completes every finished frame.
