@@ -16,6 +16,7 @@ use crate::baselines::table_floor::{CopyFloor, WriteFloor};
 use crate::baselines::table_raw::{RawBatched, RawRange};
 use crate::contender::{Contender, Runner, runner};
 use crate::gpu::Instance;
+use crate::library::disturbances::{Played, Scenario};
 use crate::library::draws::{Bindless, Drawing, Persistent, Pushed};
 use crate::library::heap::{Changing, Churning};
 use crate::record::label;
@@ -228,8 +229,28 @@ fn heap_groups() -> [Group; 6] {
     [write, copy, range, churn, idle, full]
 }
 
+fn disturbance_group() -> Group {
+    let mut group = Group {
+        repeats: false,
+        has_model: false,
+        lab_drivers: &["radv"],
+        ..Group::new("disturb")
+    };
+    for (case, scenario) in Scenario::ALL {
+        for &backend in Backend::ALL {
+            group.push(case, &format!("bindery-{backend}"), 2, move |instance| {
+                Ok(Box::new(Played::new(instance, backend, scenario)?))
+            });
+        }
+    }
+    group
+}
+
 fn all() -> Vec<Group> {
-    let groups = draw_groups().into_iter().chain(heap_groups());
+    let groups = draw_groups()
+        .into_iter()
+        .chain(heap_groups())
+        .chain([disturbance_group()]);
     #[cfg(feature = "scenes")]
     let groups = groups.chain(crate::scenes::groups());
     groups.collect()
@@ -249,6 +270,13 @@ pub fn summary(case: &str) -> &'static str {
         "heap-idle-10k" => "per replacement of 100, with capacity 10,000 and 8,192 live",
         "heap-idle-1m" => "per replacement of 100, with capacity 1,000,000 and 8,192 live",
         "heap-full" => "per replacement of 100, scattered over 1,000,000 live slots",
+        "disturb-sets" => {
+            "per frame that creates, binds and drops 20 sets, with every image reserved"
+        }
+        "disturb-growth" => "per frame that inserts 1,000 images, up to 1,000,000",
+        "disturb-reserve" => {
+            "per frame, with 380,000 images live and 660,000 reserved at frame 100"
+        }
         "frame" | "frame-100k" => "per draw of a whole `city` frame of 100,000",
         "frame-1m" => "per draw of a whole `city` frame of 1,000,000",
         _ => "per draw of a whole frame",

@@ -25,6 +25,8 @@ pub struct Record {
     /// The CPU time of the slowest frame in which the heap grew.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub growth_ms: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub disturbance: Option<Disturbance>,
     #[serde(default)]
     pub device: String,
     #[serde(default)]
@@ -52,6 +54,16 @@ pub struct Percentiles {
     pub p50: f64,
     pub p99: f64,
     pub worst: f64,
+}
+
+/// A run of disturbed frames.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Disturbance {
+    pub median_ms: f64,
+    pub worst_ms: f64,
+    /// The longest call of a loader thread.
+    pub loader_ms: f64,
+    pub frames_ms: Vec<f64>,
 }
 
 /// The host memory that one more live slot costs.

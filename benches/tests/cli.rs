@@ -92,6 +92,50 @@ fn a_run_prints_json_and_can_be_saved_reported_and_compared() {
     assert!(text.contains("time ≤ 1.2 × heap-idle-10k"), "{text}");
 }
 
+#[test]
+fn a_run_that_was_saved_in_version_1_opens_whole() {
+    let saved = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/saved/version-1.jsonl");
+    let (json, _) = succeed(&[
+        "--from",
+        saved,
+        "--json",
+        "--html",
+        &scratch("version-1.html"),
+    ]);
+    let parse = |text: &str| -> Vec<Value> {
+        text.lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
+    };
+    assert_eq!(
+        parse(&json),
+        parse(&std::fs::read_to_string(saved).unwrap())
+    );
+}
+
+#[test]
+fn a_disturbance_reports_its_worst_frame_and_plots_every_frame() {
+    let page = scratch("disturbance.html");
+    let (json, _) = succeed(&[
+        "--case=disturb-sets",
+        "--contender=bindery-buffer",
+        "--rounds=1",
+        "--json",
+        "--html",
+        &page,
+    ]);
+    let run = &serde_json::from_str::<Value>(&json).unwrap()["disturbance"];
+    let [median, worst, loader] =
+        ["median_ms", "worst_ms", "loader_ms"].map(|name| run[name].as_f64().unwrap());
+    assert!(0.0 < median && median <= worst && loader > 0.0, "{run}");
+    assert_eq!(run["frames_ms"].as_array().unwrap().len(), 400);
+    assert!(
+        std::fs::read_to_string(&page)
+            .unwrap()
+            .contains("ms per frame on")
+    );
+}
+
 #[cfg(feature = "scenes")]
 #[test]
 fn a_scene_reports_its_frame_in_parts() {

@@ -1,6 +1,7 @@
 //! Bindery's contenders. They use its public API with the default checks, and every timed frame
 //! includes retire, begin and finish.
 
+pub mod disturbances;
 pub mod draws;
 pub mod heap;
 

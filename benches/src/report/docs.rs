@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::plot::plot;
 use super::table::Table;
+use super::timeline::timeline;
 use super::{hardware, tables, write};
 use crate::record::Record;
 
@@ -34,6 +35,10 @@ pub fn update_docs(docs: &Path, records: &[Record]) -> Result<()> {
     let page = splice(&page, &figures)
         .with_context(|| format!("{} lacks the lines {START:?} and {END:?}", path.display()))?;
     write(&docs.join("performance.svg"), &plot(records, PLOTTED)?)?;
+    let disturbed = records.iter().find(|record| record.disturbance.is_some());
+    if let Some(plot) = disturbed.map_or(Ok(None), |record| timeline(records, &record.driver))? {
+        write(&docs.join("disturbances.svg"), &plot)?;
+    }
     write(&path, &page)
 }
 

@@ -5,7 +5,8 @@ use anyhow::Result;
 use super::plot::plot;
 use super::table::{Table, escape};
 use super::tables::is_per_item;
-use super::{distinct, hardware};
+use super::timeline::timeline;
+use super::{distinct, drivers, hardware};
 use crate::record::Record;
 
 const HEAD: &str = r#"<!doctype html>
@@ -32,6 +33,9 @@ pub fn html(records: &[Record], tables: &[Table]) -> Result<String> {
     let plotted = records.iter().filter(|record| is_per_item(record));
     for case in distinct(plotted.map(|record| record.case.as_str())) {
         page += &plot(records, case)?;
+    }
+    for driver in drivers(records) {
+        page.extend(timeline(records, driver)?);
     }
     page.extend(tables.iter().map(Table::html));
     Ok(page + "</html>\n")

@@ -6,6 +6,7 @@ mod plot;
 mod table;
 mod tables;
 mod targets;
+mod timeline;
 
 use std::path::Path;
 

@@ -16,7 +16,7 @@ const CAPTION: u32 = 24;
 const AXIS: u32 = 30;
 
 const INK: RGBColor = RGBColor(36, 41, 47);
-const GRID: RGBColor = RGBColor(225, 228, 232);
+pub(super) const GRID: RGBColor = RGBColor(225, 228, 232);
 
 fn colour(contender: &str) -> RGBColor {
     match contender {
@@ -26,7 +26,7 @@ fn colour(contender: &str) -> RGBColor {
     }
 }
 
-fn font(size: u32, anchor: HPos) -> TextStyle<'static> {
+pub(super) fn font(size: u32, anchor: HPos) -> TextStyle<'static> {
     ("sans-serif", size)
         .into_font()
         .color(&INK)

@@ -9,6 +9,7 @@ pub fn tables(records: &[Record], before: Option<&[Record]>) -> Vec<Table> {
     let mut tables = vec![
         times(records),
         frames(records),
+        disturbances(records),
         growth(records),
         memory(records),
         targets::table(records),
@@ -57,7 +58,7 @@ fn by_driver(
 
 /// Whether a result's figure is its time per item. A scene's is its time per frame.
 pub fn is_per_item(record: &Record) -> bool {
-    record.frame_ms.is_none() || record.case.starts_with("frame")
+    record.disturbance.is_none() && (record.frame_ms.is_none() || record.case.starts_with("frame"))
 }
 
 /// Whether the middle half of the rounds spreads over more than a fifth of the median.
@@ -151,6 +152,21 @@ fn memory(records: &[Record]) -> Table {
         .notes
         .push("The descriptor's own bytes, plus bookkeeping.".into());
     table
+}
+
+pub fn disturbances(records: &[Record]) -> Table {
+    by_driver(
+        "Milliseconds under disturbance: median frame / worst frame / a loader's worst wait",
+        records,
+        |record| {
+            let times = record.disturbance.as_ref()?;
+            Some(
+                [times.median_ms, times.worst_ms, times.loader_ms]
+                    .map(milliseconds)
+                    .join(" / "),
+            )
+        },
+    )
 }
 
 fn growth(records: &[Record]) -> Table {

@@ -303,9 +303,7 @@ impl Lifetimes {
         if wanted <= least {
             return Err(error);
         }
-        let needed = heap.with_all_slots(HandleKind::SampledImage, |images| {
-            images.shrink_towards(least)
-        });
+        let needed = heap.shrink_towards(least);
         log::warn!(
             "the heap can't grow to {wanted} sampled images, and keeps to {needed}: {error}"
         );

@@ -137,7 +137,7 @@ impl Lifetimes {
                 }
                 let order = stock.order(&self.store, &need, budget)?;
                 drop(timeline);
-                made = Some(Item::new(&self.store, order)?);
+                made = Some(Item::at_most(&self.store, order, &need)?);
             }
             timeline = lock(&self.timeline);
         }

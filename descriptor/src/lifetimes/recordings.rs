@@ -90,7 +90,26 @@ impl Lifetimes {
     }
 
     /// Lends a table that shows the heap as the recording's last one does, or else as it is now.
+    ///
+    /// If there is no memory for that, the heap first gives up its free slots at the end.
     pub(super) fn lend_table(&self, work: &mut Work, room: [u64; 2]) -> Result<Arc<Page>> {
+        self.try_lend_table(work, room).or_else(|error| {
+            let Store { heap, layouts, .. } = &*self.store;
+            let least = layouts
+                .setup
+                .choice
+                .limits
+                .capacity(HandleKind::SampledImage);
+            let before = heap.arrays.images().capacity();
+            if !error.is_out_of_memory() || heap.shrink_towards(least) == before {
+                return Err(error);
+            }
+            log::warn!("the heap has given up its free slots: {error}");
+            self.try_lend_table(work, room)
+        })
+    }
+
+    fn try_lend_table(&self, work: &mut Work, room: [u64; 2]) -> Result<Arc<Page>> {
         let (store, Work { lease, stats, .. }) = (&*self.store, work);
         let (images, own) = (store.heap.arrays.images(), lease.wants_own_table);
         let pooled = store.descriptors.driver.placer().arrangement() == Arrangement::Pooled;
@@ -319,7 +338,7 @@ impl Timeline {
         for set in work
             .pins
             .drain(..)
-            .filter_map(|pin| pin.release(references, &store.sets.bytes))
+            .filter_map(|pin| pin.release(references))
         {
             self.sets_with_spares
                 .entry(set.id)

@@ -173,7 +173,10 @@ impl Releases {
         } = &store.descriptors;
         self.peak
             .observe(waiting.records.len().max(waiting.sets.len()) as u64);
-        waiting.sets.clear();
+        waiting
+            .sets
+            .drain(..)
+            .for_each(|set| set.leave_account(&store.sets.bytes));
         for (&kind, handles) in HandleKind::ALL
             .iter()
             .zip(&mut waiting.handles)

@@ -49,6 +49,29 @@ pub(super) struct Allowance {
     pub(super) space: u64,
 }
 
+/// The smallest zones that have `room`.
+fn least_for(room: [u64; 2]) -> [u64; 2] {
+    // The range allocator rounds by up to an eighth.
+    room.map(|bytes| {
+        if bytes == 0 {
+            0
+        } else {
+            (bytes + bytes / 7).next_multiple_of(UNIT) + 2 * UNIT
+        }
+    })
+}
+
+/// Zones of half the size, as far as they then still have `room` and are worth having.
+pub(super) fn halved(zones: [u64; 2], room: [u64; 2]) -> [u64; 2] {
+    let least = least_for(room);
+    [0, 1].map(|zone| {
+        (zones[zone] / 2 / UNIT * UNIT)
+            .max(least[zone])
+            .max(LEAST[zone])
+            .min(zones[zone])
+    })
+}
+
 /// Zones that have `room`, and are as near to `wanted` as the limits allow.
 pub(super) fn with_room(
     limits: &PageLimits,
@@ -56,14 +79,7 @@ pub(super) fn with_room(
     wanted: [u64; 2],
     left: &Allowance,
 ) -> Result<[u64; 2]> {
-    // The range allocator rounds by up to an eighth.
-    let need = room.map(|bytes| {
-        if bytes == 0 {
-            0
-        } else {
-            (bytes + bytes / 7).next_multiple_of(UNIT) + 2 * UNIT
-        }
-    });
+    let need = least_for(room);
     if let Some(zone) = (0..2).find(|&zone| need[zone] > limits.zones[zone].0) {
         return Err(Error::limit(
             limits.zones[zone].1,

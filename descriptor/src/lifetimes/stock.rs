@@ -27,6 +27,17 @@ pub(super) struct Order {
     zones: [u64; 2],
 }
 
+impl Order {
+    /// The next smaller page that still meets `need`.
+    fn smaller(self, need: &Need) -> Option<Self> {
+        let smaller = Self {
+            images: self.images.map(|_| need.images[0]),
+            zones: sizing::halved(self.zones, need.room),
+        };
+        ((smaller.images, smaller.zones) != (self.images, self.zones)).then_some(smaller)
+    }
+}
+
 /// What a borrower needs of a page.
 #[derive(Clone, Copy)]
 pub(super) struct Need {
@@ -72,6 +83,16 @@ impl Item {
             touched: 0,
             obsolete: false,
         })
+    }
+
+    /// As [`new`](Self::new), but makes do with less if the memory for `order` is refused.
+    pub(super) fn at_most(store: &Store, mut order: Order, need: &Need) -> Result<Self> {
+        loop {
+            match (Self::new(store, order), order.smaller(need)) {
+                (Err(error), Some(smaller)) if error.is_out_of_memory() => order = smaller,
+                (made, _) => return made,
+            }
+        }
     }
 
     pub(super) fn images(&self) -> Option<u32> {

@@ -210,7 +210,7 @@ impl Timeline {
             return;
         }
         for set in self.dropped.drain(..) {
-            set.change(0).tear_down(references, &store.sets.bytes);
+            set.change(0).tear_down(references);
             settled.sets.push(set);
         }
     }

@@ -183,7 +183,7 @@ fn a_shared_version_is_not_reused_until_its_last_recording_ends() {
         let change_and_pin = |world: &World| world.write(0, 9).then(|| world.pin());
         let (_, late) = race(
             &world,
-            |world| ends.release(&mut References::default(), &world.bytes),
+            |_| ends.release(&mut References::default()),
             change_and_pin,
         );
         assert_eq!(

@@ -18,7 +18,7 @@ use crate::vocabulary::{ErrorKind, Result, Retired, Stats};
 /// | Its draws see | As they stood |
 /// | --- | --- |
 /// | The heap | when it first bound the heap, or was last [refreshed](Self::refresh) |
-/// | Handles inserted since | when it was finished |
+/// | Handles inserted since | at some time before it was finished |
 /// | The heap, with [a table of its own](Self::own_table) | when it was finished or last refreshed |
 /// | Update-after-bind bindings | when it was finished or last refreshed |
 /// | Other bindings, and per-draw sets | when they were bound or pushed |

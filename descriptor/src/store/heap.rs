@@ -130,12 +130,19 @@ impl Heap {
     }
 
     /// Runs `work` on an array, with no free slot left in any thread's hands.
-    pub(crate) fn with_all_slots<T>(&self, kind: HandleKind, work: impl FnOnce(&Slots) -> T) -> T {
+    fn with_all_slots<T>(&self, kind: HandleKind, work: impl FnOnce(&Slots) -> T) -> T {
         let (mut shards, slots) = (self.shards.all(), &self.arrays[kind]);
         for shard in &mut shards {
             slots.empty_cache(&mut shard.handles[kind as usize]);
         }
         work(slots)
+    }
+
+    /// Gives up the free sampled image slots at the end, down to `least`. Returns the capacity.
+    pub(crate) fn shrink_towards(&self, least: u32) -> u32 {
+        self.with_all_slots(HandleKind::SampledImage, |images| {
+            images.shrink_towards(least)
+        })
     }
 
     #[cold]

@@ -27,7 +27,7 @@ pub(crate) struct Samplers {
     shared: FxHashMap<u64, Shared>,
     last_id: u64,
     /// For each shared handle, the inserts beyond the first that are not yet removed.
-    sharers: FxHashMap<RawHandle, u32>,
+    sharers: FxHashMap<RawHandle, u64>,
 }
 
 impl Samplers {

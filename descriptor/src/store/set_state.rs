@@ -133,8 +133,8 @@ struct State {
     /// The last frame that has it listed as changed after being bound.
     listed: u64,
     life: Life,
-    /// The host memory that it has accounted for.
-    bytes: usize,
+    /// The host memory that it has accounted for, until it leaves the account.
+    bytes: Option<usize>,
 }
 
 impl State {
@@ -180,7 +180,10 @@ impl SetInner {
             shortcuts: (0..frames).map(|_| Shortcut::default()).collect(),
             revision: AtomicU64::new(0),
             cells: initial.into(),
-            state: Mutex::default(),
+            state: Mutex::new(State {
+                bytes: Some(0),
+                ..State::default()
+            }),
             layout,
         };
         set.account(&mut lock(&set.state), bytes);
@@ -443,15 +446,18 @@ impl SetInner {
             .first()
             .map_or(0, |version| version.stale.bytes());
         let versions = state.versions.bytes() + state.versions.len() * stale;
-        let bytes = if state.life == Life::Dead {
-            0
-        } else {
-            fixed + versions
-        };
-        total.fetch_add(
-            bytes.wrapping_sub(std::mem::replace(&mut state.bytes, bytes)),
-            Relaxed,
-        );
+        if let Some(before) = &mut state.bytes {
+            let bytes = fixed + versions;
+            total.fetch_add(
+                bytes.wrapping_sub(std::mem::replace(before, bytes)),
+                Relaxed,
+            );
+        }
+    }
+
+    /// Says that a dropped set's memory is about to be freed.
+    pub(crate) fn leave_account(&self, total: &AtomicUsize) {
+        total.fetch_sub(lock(&self.state).bytes.take().unwrap_or(0), Relaxed);
     }
 }
 
@@ -508,7 +514,7 @@ impl SetChange<'_> {
     }
 
     /// Empties a set that the engine has dropped. Pinned versions keep what they hold.
-    pub(crate) fn tear_down(mut self, references: &mut References, bytes: &AtomicUsize) {
+    pub(crate) fn tear_down(mut self, references: &mut References) {
         let layout = &self.set.layout.0;
         let lingers =
             layout.is_update_after_bind() && self.state.versions.iter().any(Version::is_pinned);
@@ -521,7 +527,6 @@ impl SetChange<'_> {
                 .for_each(|index| self.store(index, Cell::UNDEFINED, references));
         }
         self.state.life = if lingers { Life::Lingering } else { Life::Dead };
-        self.set.account(&mut self.state, bytes);
     }
 }
 
@@ -561,11 +566,7 @@ impl Pin {
     }
 
     /// Returns the set, if that now has spare versions for [`SetInner::end_window`] to look at.
-    pub(crate) fn release(
-        self,
-        references: &mut References,
-        bytes: &AtomicUsize,
-    ) -> Option<Arc<SetInner>> {
+    pub(crate) fn release(self, references: &mut References) -> Option<Arc<SetInner>> {
         let mut state = lock(&self.set.state);
         let version = state.pinned(&self)?;
         if let Use::Shared(pins @ 2..) = &mut version.used {
@@ -589,7 +590,7 @@ impl Pin {
         );
         drop(state);
         if life == Life::Lingering {
-            self.set.change(0).tear_down(references, bytes);
+            self.set.change(0).tear_down(references);
         }
         let spare = spare && life == Life::Alive;
         spare.then_some(self.set)

@@ -119,6 +119,20 @@ pub enum ErrorKind {
 }
 
 impl Error {
+    /// Whether asking for less might succeed.
+    pub(crate) fn is_out_of_memory(&self) -> bool {
+        use vk::Result as Code;
+        match self.kind() {
+            ErrorKind::Vulkan { result, .. } => matches!(
+                *result,
+                Code::ERROR_OUT_OF_DEVICE_MEMORY
+                    | Code::ERROR_OUT_OF_HOST_MEMORY
+                    | Code::ERROR_FRAGMENTATION
+            ),
+            kind => matches!(kind, ErrorKind::Limit { .. }),
+        }
+    }
+
     /// The cause.
     pub fn kind(&self) -> &ErrorKind {
         &self.0.kind

@@ -16,6 +16,7 @@ mod model;
 mod property;
 mod push;
 mod recordings;
+mod released;
 mod sets;
 mod special;
 mod types;

@@ -5,6 +5,7 @@ use std::cell::Cell;
 
 thread_local! {
     static COUNT: Cell<u64> = const { Cell::new(0) };
+    static HELD: Cell<i64> = const { Cell::new(0) };
 }
 
 struct Counting;
@@ -16,11 +17,13 @@ static ALLOCATOR: Counting = Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         COUNT.set(COUNT.get() + 1);
+        HELD.set(HELD.get() + layout.size() as i64);
         // SAFETY: the caller's contract is the system allocator's.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        HELD.set(HELD.get() - layout.size() as i64);
         // SAFETY: as above.
         unsafe { System.dealloc(pointer, layout) }
     }
@@ -31,10 +34,16 @@ pub fn allocations() -> u64 {
     COUNT.get()
 }
 
+/// The bytes that this thread has allocated, less those that it has freed.
+pub fn held() -> i64 {
+    HELD.get()
+}
+
 /// Runs `work` and leaves its allocations out of the count.
 pub fn uncounted<T>(work: impl FnOnce() -> T) -> T {
-    let before = COUNT.get();
+    let before = (COUNT.get(), HELD.get());
     let result = work();
-    COUNT.set(before);
+    COUNT.set(before.0);
+    HELD.set(before.1);
     result
 }

@@ -11,10 +11,15 @@ use super::{Read, Rig, gpu::QUEUE_FLAGS, lab, resources::HostBuffer, spirv};
 
 /// The words of one of the committed shaders.
 macro_rules! shader {
-    ($name:literal) => {{
+    ($name:literal) => {
+        $crate::support::shader!("spv", $name)
+    };
+    ($folder:literal, $name:literal) => {{
         let bytes = include_bytes!(concat!(
             env!("CARGO_MANIFEST_DIR"),
-            "/tests/support/shaders/spv/",
+            "/tests/support/shaders/",
+            $folder,
+            "/",
             $name,
             ".spv"
         ));
@@ -123,6 +128,15 @@ impl Rig {
             .stage(stage)
             .module(self.gpu.shader(code))
             .name(c"main")
+    }
+
+    /// Has [`Job::read_heap`] use this shader. Call it first.
+    pub fn read_heap_with(&self, code: &[u32]) {
+        assert!(
+            self.heap_probe
+                .set(self.probe_with(&[self.bindery.heap_layout()], code, 0))
+                .is_ok()
+        );
     }
 
     fn heap_probe(&self) -> &Probe {

@@ -1,6 +1,6 @@
 //! The engine's allocator, on a simulated device.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use ash::vk::{self, MemoryPropertyFlags as Flags};
 use bindery::{MemoryRequest, MemoryUsage};
@@ -14,6 +14,8 @@ pub struct Allocator {
     device: u64,
     /// Device-local memory that the host can map has run out.
     pub upload_memory_is_full: AtomicBool,
+    /// Larger requests are refused.
+    pub largest: AtomicU64,
     /// The next request panics.
     pub panics: AtomicBool,
 }
@@ -23,6 +25,7 @@ impl Allocator {
         Self {
             device,
             upload_memory_is_full: AtomicBool::new(false),
+            largest: AtomicU64::new(u64::MAX),
             panics: AtomicBool::new(false),
         }
     }
@@ -38,6 +41,7 @@ unsafe impl bindery::Allocator for Allocator {
             state.fallible()?;
             if request.usage == MemoryUsage::Upload
                 && self.upload_memory_is_full.load(Ordering::Relaxed)
+                || request.requirements.size > self.largest.load(Ordering::Relaxed)
             {
                 return Err(Stop::Code(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY));
             }

@@ -1,5 +1,6 @@
 //! The table of Vulkan commands, and the way from a dispatchable handle to its device.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
@@ -27,6 +28,19 @@ pub fn register(state: &Arc<Mutex<State>>) -> u64 {
     (devices.len() as u64) << 32
 }
 
+type Hook = Box<dyn FnMut(&'static str)>;
+
+thread_local! {
+    static HOOK: RefCell<Option<Hook>> = const { RefCell::new(None) };
+}
+
+/// Runs `work`, in which `hook` is told of each command of this thread before that runs.
+pub fn with_hook(hook: impl FnMut(&'static str) + 'static, work: impl FnOnce()) {
+    HOOK.set(Some(Box::new(hook)));
+    work();
+    HOOK.set(None);
+}
+
 /// Runs a command. A violation is recorded, since nothing may unwind into the caller.
 pub fn enter<T>(
     handle: u64,
@@ -34,6 +48,7 @@ pub fn enter<T>(
     body: impl FnOnce(&mut State) -> Outcome<T>,
 ) -> Result<T, vk::Result> {
     uncounted(|| {
+        HOOK.with_borrow_mut(|hook| hook.iter_mut().for_each(|hook| hook(command)));
         let device = DEVICES.read().unwrap()[(handle >> 32) as usize - 1].upgrade();
         let device = device.expect("the device outlives its users");
         let mut state = device.lock().unwrap_or_else(PoisonError::into_inner);

@@ -33,6 +33,7 @@ use ash::vk::{self, Handle};
 
 pub use self::allocator::Allocator;
 pub use self::descriptor::{Range, STRUCTURE_ALIGNMENT, Seen};
+pub use self::dispatch::with_hook;
 pub use self::profile::Profile;
 pub use self::shader::{Draw, Place};
 pub use self::state::Failure;

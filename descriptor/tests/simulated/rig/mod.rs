@@ -5,6 +5,7 @@ mod resources;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex};
 
 use ash::vk::{self, DescriptorType as Type, Handle as _};
@@ -134,6 +135,8 @@ struct Queue {
 /// release that comes too early is a violation or a failed read.
 pub struct Rig {
     pub bindery: Bindery,
+    /// Room for this many releases at once is not counted as Bindery's.
+    pub most_released: AtomicUsize,
     queue: Mutex<Queue>,
     device: Device,
 }
@@ -204,6 +207,7 @@ impl Rig {
     pub fn running(bindery: Bindery, device: Device) -> Self {
         Self {
             bindery,
+            most_released: AtomicUsize::new(1024),
             queue: Mutex::default(),
             device,
         }
@@ -346,7 +350,7 @@ impl Rig {
     /// Destroys the textures that `report` releases.
     fn collect<T>(&self, retired: &mut Retired, report: impl FnOnce(&mut Retired) -> T) -> T {
         let before = retired.released.len();
-        uncounted(|| retired.released.reserve(1024));
+        uncounted(|| retired.released.reserve(self.most_released.load(Relaxed)));
         let result = report(retired);
         for released in retired.released[before..].iter().filter(|it| it.key != 0) {
             self.sim

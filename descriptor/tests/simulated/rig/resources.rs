@@ -98,6 +98,14 @@ impl Rig {
         (0..count).map(|_| self.insert()).collect()
     }
 
+    /// New slots, all with one texture that is never destroyed.
+    pub fn insert_lasting(&self, count: usize) -> Vec<Handle<kind::SampledImage>> {
+        let texture = self.texture().lasting();
+        (0..count)
+            .map(|_| self.bindery.insert(&texture.image).unwrap())
+            .collect()
+    }
+
     pub fn insert_sampler(&self, tag: u32) -> Handle<kind::Sampler> {
         self.bindery.insert(&sampler(tag)).unwrap()
     }
