@@ -46,13 +46,13 @@ pub use self::{
     facade::{Bindery, PipelineInfo, Plan, Rejection},
     layout::{BindPoint, Binding, SetUsage},
     lifetimes::Frame,
-    recording::{Builder, PushConstants, Recording},
-    store::{PipelineLayout, Set, SetLayout, SetRange, Update},
+    recording::{Builder, PushConstants, Recording, SetWriter},
+    store::{PipelineLayout, PipelineLayoutInfo, Set, SetLayout, SetRange, Update},
     vocabulary::{
         AccelerationStructure, Backend, Buffer, BufferRange, Capabilities, Capacities, Config,
         Descriptor, DrawHandle, Error, ErrorKind, Fault, FaultCause, Handle, HandleKind, Image,
-        Kind, Occupancy, RawHandle, Released, Report, ResourceKind, Result, Retired, Sampler, Slot,
-        SlotState, Stats, TexelBuffer, Ycbcr, kind,
+        Kind, Occupancy, Prepared, RawHandle, Released, Report, ResourceKind, Result, Retired,
+        Sampler, Slot, SlotState, Stats, TexelBuffer, Ycbcr, kind,
     },
 };
 

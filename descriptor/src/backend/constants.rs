@@ -13,6 +13,7 @@ use crate::{
 /// since this is the whole cost of a bindless draw. The default has room for none.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Constants {
+    /// How many bytes from the start have the same stages, and those stages.
     pub(crate) bytes: u32,
     stages: vk::ShaderStageFlags,
     layout: vk::PipelineLayout,
@@ -21,28 +22,38 @@ pub(crate) struct Constants {
 }
 
 impl Constants {
-    /// The one range of a Vulkan pipeline layout.
+    fn first_piece(pipeline: &PipelineShape) -> Self {
+        pipeline.piece(0).map_or(Self::default(), |piece| Self {
+            bytes: piece.end,
+            stages: piece.stages,
+            ..Self::default()
+        })
+    }
+
+    /// The same, for another piece.
+    pub(crate) fn with_stages(self, stages: vk::ShaderStageFlags) -> Self {
+        Self { stages, ..self }
+    }
+
+    /// The ranges of a Vulkan pipeline layout.
     pub(super) fn range(gpu: &Gpu, pipeline: &PipelineShape, layout: vk::PipelineLayout) -> Self {
         Self {
-            bytes: pipeline.push_bytes,
-            stages: pipeline.push_stages,
             layout,
             push_constants: Some(gpu.device.fp_v1_0().cmd_push_constants),
-            push_data: None,
+            ..Self::first_piece(pipeline)
         }
     }
 
     /// The start of a descriptor heap's push data.
     pub(super) fn data(command: heap_ffi::PushData, pipeline: &PipelineShape) -> Self {
         Self {
-            bytes: pipeline.push_bytes,
             push_data: Some(command),
-            ..Self::default()
+            ..Self::first_piece(pipeline)
         }
     }
 
     /// # Safety
-    /// `cmd` is recording. The bytes lie within the range, and both ends are multiples of 4.
+    /// `cmd` is recording. The bytes lie within a piece with these stages, and both ends are multiples of 4.
     #[inline]
     pub(crate) unsafe fn record(&self, cmd: vk::CommandBuffer, offset: u32, bytes: &[u8]) {
         // SAFETY: by the caller's promise.

@@ -4,7 +4,7 @@ use ash::vk::{self, Handle as _};
 
 use super::{Place, PreparedPipeline, PreparedSet};
 use crate::{
-    device::{Objects, Owned, Probe},
+    device::{Objects, Probe},
     layout::{BindingShape, PipelineShape},
     vocabulary::{LAYOUTS, Result, Sampler, Source, TYPES, Type},
 };
@@ -54,6 +54,16 @@ pub(crate) struct Component {
     pub(crate) bytes: *const u8,
 }
 
+/// What a sampler's descriptors refer to.
+#[derive(Default)]
+pub(crate) struct SamplerObject {
+    /// Null on descriptor heaps, which have no such object.
+    pub(crate) raw: vk::Sampler,
+    /// There, the index of a custom border colour.
+    pub(super) border: Option<u32>,
+    pub(super) owned: Objects,
+}
+
 /// A combined descriptor, for the backends that make one from Vulkan objects.
 #[inline]
 pub(super) fn combined_info(image: Component, sampler: Component) -> vk::DescriptorImageInfo {
@@ -93,15 +103,14 @@ pub(crate) trait Format {
     /// `source` has been checked for `ty`, and `to` has room for the type's size.
     unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()>;
 
-    /// The object behind a sampler's descriptors, if the backend needs one.
-    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>>;
+    fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject>;
 
     /// # Safety
     /// `object` is what `create_sampler` gave for `sampler`, and `to` has room for a sampler.
     unsafe fn encode_sampler(
         &self,
         sampler: &Sampler,
-        object: vk::Sampler,
+        object: &SamplerObject,
         to: *mut u8,
     ) -> Result<()>;
 

@@ -29,7 +29,7 @@ use std::sync::Arc;
 pub(crate) use self::{
     constants::Constants,
     copy::copy,
-    format::{Component, Destination, Format, MAX_DESCRIPTOR},
+    format::{Component, Destination, Format, MAX_DESCRIPTOR, SamplerObject},
     mapped::Mapped,
     page::{Loan, Location, Page, PageId, Placement},
     placer::{Arrangement, MAX_DIRECT, PageLimits, Placer, PoolUsage, TableShape},

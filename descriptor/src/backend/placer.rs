@@ -77,6 +77,9 @@ pub(crate) trait Placer {
         0
     }
 
+    /// Gives back the pools of a layout that has no set left, so that its ID can be used again.
+    fn forget_layout(&self, _id: u32) {}
+
     /// Gives back the pools that the last two windows have not needed.
     fn end_window(&self) {}
 

@@ -97,7 +97,10 @@ impl Deref for PreparedSet {
 pub(crate) struct PreparedPipeline {
     pub(crate) shape: PipelineShape,
     pub(crate) raw: vk::PipelineLayout,
+    /// What that was made from, which shader objects take in its place.
+    pub(crate) raw_sets: Vec<vk::DescriptorSetLayout>,
     pub(crate) flags: vk::PipelineCreateFlags2KHR,
+    pub(crate) shader_flags: vk::ShaderCreateFlagsEXT,
     pub(crate) constants: Constants,
     /// The set that is push descriptors, and its template.
     pub(super) pushed: Option<(u32, vk::DescriptorUpdateTemplate)>,
@@ -107,10 +110,12 @@ pub(crate) struct PreparedPipeline {
 }
 
 impl PreparedPipeline {
-    pub(super) fn new(shape: PipelineShape, raw: vk::PipelineLayout, constants: Constants) -> Self {
+    pub(super) fn new(shape: PipelineShape, constants: Constants) -> Self {
         Self {
             shape,
-            raw,
+            raw: vk::PipelineLayout::null(),
+            raw_sets: Vec::new(),
+            shader_flags: vk::ShaderCreateFlagsEXT::empty(),
             flags: vk::PipelineCreateFlags2KHR::empty(),
             constants,
             pushed: None,

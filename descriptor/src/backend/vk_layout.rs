@@ -4,17 +4,29 @@ use std::{ptr, sync::Arc};
 
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
+use super::{Constants, PreparedPipeline, SamplerObject};
 use crate::{
-    device::{Gpu, Objects, Owned, PER_SET},
+    device::{Gpu, Objects, PER_SET},
     layout::{BindingShape, PipelineShape, SetShape},
     vocabulary::{Error, ErrorKind, Result, Sampler, Type},
 };
 
-pub(super) fn sampler(gpu: &Arc<Gpu>, sampler: &Sampler) -> Result<Owned<vk::Sampler>> {
-    // SAFETY: `Sampler::new` was promised a valid create-info.
-    gpu.own("vkCreateSampler", "sampler", unsafe {
-        gpu.device.create_sampler(&sampler.info().info, None)
-    })
+pub(super) fn sampler(gpu: &Arc<Gpu>, sampler: &Sampler) -> Result<SamplerObject> {
+    let mut object = SamplerObject {
+        raw: sampler.raw,
+        ..SamplerObject::default()
+    };
+    if object.raw == vk::Sampler::null() {
+        // SAFETY: `Sampler::new` was promised a valid create-info.
+        let created = unsafe {
+            gpu.device
+                .create_sampler(&sampler.info().info, gpu.callbacks())
+        };
+        object.raw = object
+            .owned
+            .keep(gpu.own("vkCreateSampler", "sampler", created)?);
+    }
+    Ok(object)
 }
 
 /// Creates the layout, with only those of each binding's flags and stages that are in `kept`.
@@ -70,7 +82,10 @@ pub(super) fn set_layout(
         .collect();
     let created = with_info(all, &gaps, flags, kept, if_variable, |info| {
         // SAFETY: as above, and the driver supports the layout.
-        unsafe { gpu.device.create_descriptor_set_layout(info, None) }
+        unsafe {
+            gpu.device
+                .create_descriptor_set_layout(info, gpu.callbacks())
+        }
     });
     Ok(objects.keep(gpu.own(
         "vkCreateDescriptorSetLayout",
@@ -150,20 +165,26 @@ fn with_info<'s, T>(
 
 pub(super) fn pipeline_layout(
     gpu: &Arc<Gpu>,
-    pipeline: &PipelineShape,
-    sets: &[vk::DescriptorSetLayout],
+    pipeline: PipelineShape,
+    sets: Vec<vk::DescriptorSetLayout>,
     objects: &mut Objects,
-) -> Result<vk::PipelineLayout> {
-    let range = [vk::PushConstantRange {
-        stage_flags: pipeline.push_stages,
-        offset: 0,
-        size: pipeline.push_bytes,
-    }];
-    let ranges = &range[..usize::from(pipeline.push_bytes > 0)];
-    let info = vk::PipelineLayoutCreateInfo::default()
-        .set_layouts(sets)
-        .push_constant_ranges(ranges);
+) -> Result<PreparedPipeline> {
+    let ranges = pipeline.vk_ranges();
+    let mut info = vk::PipelineLayoutCreateInfo::default()
+        .set_layouts(&sets)
+        .push_constant_ranges(&ranges);
+    if pipeline.independent {
+        info.flags = vk::PipelineLayoutCreateFlags::INDEPENDENT_SETS_EXT;
+    }
     // SAFETY: the sets are alive, and the layout has been checked against the device's limits.
-    let created = unsafe { gpu.device.create_pipeline_layout(&info, None) };
-    Ok(objects.keep(gpu.own("vkCreatePipelineLayout", "pipeline layout", created)?))
+    let created = unsafe { gpu.device.create_pipeline_layout(&info, gpu.callbacks()) };
+    let nameless = pipeline.independent && gpu.quirks.independent_layouts_lose_names;
+    let name = if nameless { "" } else { "pipeline layout" };
+    let raw = objects.keep(gpu.own("vkCreatePipelineLayout", name, created)?);
+    let constants = Constants::range(gpu, &pipeline, raw);
+    Ok(PreparedPipeline {
+        raw,
+        raw_sets: sets,
+        ..PreparedPipeline::new(pipeline, constants)
+    })
 }

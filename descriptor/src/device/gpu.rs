@@ -8,7 +8,7 @@ use std::{
 
 use ash::vk::{self, Handle};
 
-use super::{Allocator, Memory, Quirks, Setup};
+use super::{Allocator, Callbacks, Memory, Quirks, Setup};
 use crate::{
     support::{Mutex, lock},
     vocabulary::{Error, ErrorKind, Result},
@@ -31,6 +31,7 @@ pub(crate) struct Gpu {
     pub(crate) max_per_set: u32,
     pub(crate) quirks: Quirks,
     pub(super) atom_size: u64,
+    callbacks: Callbacks,
     get_address: Option<vk::PFN_vkGetBufferDeviceAddress>,
     set_name: Option<vk::PFN_vkSetDebugUtilsObjectNameEXT>,
 }
@@ -54,6 +55,7 @@ impl Gpu {
             atom_size: setup.probe.limits.non_coherent_atom_size.max(1),
             max_per_set: setup.probe.max_per_set,
             quirks: Quirks::of(&setup.probe),
+            callbacks: setup.callbacks,
             get_address: None,
             set_name: None,
         };
@@ -72,6 +74,11 @@ impl Gpu {
             gpu.set_name = Some(unsafe { gpu.load(c"vkSetDebugUtilsObjectNameEXT") }?);
         }
         Ok(gpu)
+    }
+
+    /// What every object is created and destroyed with.
+    pub(crate) fn callbacks(&self) -> Option<&vk::AllocationCallbacks<'static>> {
+        self.callbacks.0.as_ref()
     }
 
     /// Hands unused memory back to the allocator. The caller holds none of Bindery's locks.
@@ -123,9 +130,9 @@ impl Gpu {
         })
     }
 
-    /// Names an object that Bindery has just created.
+    /// Names an object that Bindery has just created, unless `name` is empty.
     pub(crate) fn name<T: Handle>(&self, object: T, name: &str) {
-        let Some(set_name) = self.set_name else {
+        let Some(set_name) = self.set_name.filter(|_| !name.is_empty()) else {
             return;
         };
         let Ok(name) = CString::new(format!("bindery {name}")) else {
@@ -154,22 +161,22 @@ pub(crate) struct Owned<T: Destroy> {
 impl<T: Destroy> Drop for Owned<T> {
     fn drop(&mut self) {
         // SAFETY: the object is ours, and by this type's invariant no longer in use.
-        unsafe { self.raw.destroy(&self.gpu.device) }
+        unsafe { self.raw.destroy(&self.gpu) }
     }
 }
 
 pub(crate) trait Destroy: Handle + Copy + Send + Sync + 'static {
     /// # Safety
-    /// The object is alive, belongs to `device`, and is not in use.
-    unsafe fn destroy(self, device: &ash::Device);
+    /// The object is alive, belongs to `gpu`, and is not in use.
+    unsafe fn destroy(self, gpu: &Gpu);
 }
 
 macro_rules! destroy {
     ($($ty:ident: $function:ident,)*) => {$(
         impl Destroy for vk::$ty {
-            unsafe fn destroy(self, device: &ash::Device) {
+            unsafe fn destroy(self, gpu: &Gpu) {
                 // SAFETY: by the caller's promise.
-                unsafe { device.$function(self, None) }
+                unsafe { gpu.device.$function(self, gpu.callbacks()) }
             }
         }
     )*};
@@ -198,8 +205,9 @@ impl Objects {
         raw
     }
 
-    pub(crate) fn append(&mut self, mut other: Self) {
-        self.0.append(&mut other.0);
+    /// Keeps something that is not a Vulkan object.
+    pub(crate) fn hold(&mut self, other: impl Send + Sync + 'static) {
+        self.0.push(Box::new(other));
     }
 }
 

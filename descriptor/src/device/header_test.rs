@@ -40,6 +40,14 @@ fn our_declarations_match_the_vulkan_headers() {
         s_type("TEXEL_BUFFER_DESCRIPTOR_INFO", TEXEL_INFO),
         s_type("IMAGE_DESCRIPTOR_INFO", IMAGE_INFO),
         s_type("RESOURCE_DESCRIPTOR_INFO", RESOURCE_INFO),
+        s_type(
+            "SAMPLER_CUSTOM_BORDER_COLOR_INDEX_CREATE_INFO",
+            BORDER_INDEX,
+        ),
+        (
+            "VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT".into(),
+            SHADER_FLAG.as_raw().into(),
+        ),
         s_type("BIND_HEAP_INFO", BIND_INFO),
         s_type("PUSH_DATA_INFO", PUSH_INFO),
         s_type("DESCRIPTOR_SET_AND_BINDING_MAPPING", MAPPING),

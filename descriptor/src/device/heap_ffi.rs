@@ -15,7 +15,10 @@ pub(crate) const MAPPING: StructureType = StructureType::from_raw(1_000_135_005)
 pub(crate) const MAPPING_INFO: StructureType = StructureType::from_raw(1_000_135_006);
 pub(crate) const PROPERTIES: StructureType = StructureType::from_raw(1_000_135_008);
 pub(crate) const FEATURES: StructureType = StructureType::from_raw(1_000_135_009);
+pub(crate) const BORDER_INDEX: StructureType = StructureType::from_raw(1_000_135_011);
 
+pub(crate) const SHADER_FLAG: vk::ShaderCreateFlagsEXT =
+    vk::ShaderCreateFlagsEXT::from_raw(1 << 10);
 pub(crate) const BUFFER_USAGE: vk::BufferUsageFlags = vk::BufferUsageFlags::from_raw(1 << 28);
 pub(crate) const PIPELINE_FLAG: vk::PipelineCreateFlags2KHR =
     vk::PipelineCreateFlags2KHR::from_raw(1 << 36);
@@ -55,6 +58,11 @@ structures! {
         p_next: *mut c_void,
         descriptor_heap: vk::Bool32,
         descriptor_heap_capture_replay: vk::Bool32,
+    }
+    BorderIndex = "VkSamplerCustomBorderColorIndexCreateInfoEXT" {
+        s_type: StructureType,
+        p_next: *const c_void,
+        index: u32,
     }
     Properties = "VkPhysicalDeviceDescriptorHeapPropertiesEXT" {
         s_type: StructureType,
@@ -184,6 +192,9 @@ pub(crate) union SourceData {
     _indirect_index: IndirectIndex,
 }
 
+// SAFETY: it has Vulkan's header, and Vulkan lets it extend a sampler's create-info.
+unsafe impl vk::ExtendsSamplerCreateInfo for BorderIndex {}
+
 impl Features {
     pub(crate) const STRUCTURE_TYPE: StructureType = FEATURES;
 }
@@ -214,3 +225,10 @@ pub(crate) type WriteResources =
     unsafe extern "system" fn(vk::Device, u32, *const ResourceInfo, *const HostRange) -> vk::Result;
 pub(crate) type BindHeap = unsafe extern "system" fn(vk::CommandBuffer, *const BindInfo);
 pub(crate) type PushData = unsafe extern "system" fn(vk::CommandBuffer, *const PushInfo);
+pub(crate) type RegisterBorder = unsafe extern "system" fn(
+    vk::Device,
+    *const vk::SamplerCustomBorderColorCreateInfoEXT<'_>,
+    vk::Bool32,
+    *mut u32,
+) -> vk::Result;
+pub(crate) type UnregisterBorder = unsafe extern "system" fn(vk::Device, u32);

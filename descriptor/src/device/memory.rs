@@ -95,7 +95,7 @@ impl OwnedBuffer {
         }
         // SAFETY: the device is alive and the create-info is complete.
         let buffer = gpu.own("vkCreateBuffer", name, unsafe {
-            gpu.device.create_buffer(&info, None)
+            gpu.device.create_buffer(&info, gpu.callbacks())
         })?;
         // SAFETY: the buffer was just created.
         let mut requirements = unsafe { gpu.device.get_buffer_memory_requirements(buffer.raw) };
@@ -220,7 +220,7 @@ impl OwnedImage {
         }
         // SAFETY: the device is alive and the create-info is complete.
         let image = gpu.own("vkCreateImage", name, unsafe {
-            gpu.device.create_image(&info, None)
+            gpu.device.create_image(&info, gpu.callbacks())
         })?;
         // SAFETY: the image was just created.
         let requirements = unsafe { gpu.device.get_image_memory_requirements(image.raw) };

@@ -21,9 +21,11 @@ pub(crate) use self::{
     chain::{Chain, raw_slice},
     features::{Feature, Features},
     gpu::{Gpu, Objects, Owned},
-    limits::{Bound, MAX_SETS, PER_SET, array_len, count_bounds, count_limits, fit_capacities},
+    limits::{
+        Bound, CountLimit, MAX_SETS, PER_SET, array_len, count_bounds, count_limits, fit_capacities,
+    },
     memory::{OwnedBuffer, OwnedImage},
     probe::Probe,
     quirks::Quirks,
-    setup::{Choice, Setup},
+    setup::{Callbacks, Choice, Setup},
 };

@@ -12,6 +12,8 @@ pub(crate) struct Quirks {
     pub(crate) sets_cross_bind_points: bool,
     /// An inline block overlaps other bindings if its number is not below the number of bindings.
     pub(crate) inline_needs_dense_numbers: bool,
+    /// The debug name of a pipeline layout with independent sets is freed twice.
+    pub(crate) independent_layouts_lose_names: bool,
     /// Every draw reads a variable binding up to the layout's bound, whatever count the set has. So
     /// sets are allocated whole, and the heap's bound is kept low.
     pub(crate) ignores_variable_counts: bool,
@@ -23,6 +25,7 @@ impl Quirks {
         Self {
             sets_cross_bind_points: lavapipe,
             inline_needs_dense_numbers: lavapipe,
+            independent_layouts_lose_names: lavapipe,
             ignores_variable_counts: probe.driver == DriverId::GOOGLE_SWIFTSHADER,
         }
     }

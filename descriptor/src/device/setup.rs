@@ -16,8 +16,18 @@ pub(crate) struct Choice {
     pub(crate) limits: Limits,
 }
 
+/// The engine's host allocator, if it has one.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Callbacks(pub(crate) Option<vk::AllocationCallbacks<'static>>);
+
+// SAFETY: by the contract of `Plan::set_allocation_callbacks`, any thread may call them.
+unsafe impl Send for Callbacks {}
+// SAFETY: as above.
+unsafe impl Sync for Callbacks {}
+
 #[derive(Clone)]
 pub(crate) struct Setup {
+    pub(crate) callbacks: Callbacks,
     pub(crate) instance: ash::Instance,
     pub(crate) physical: vk::PhysicalDevice,
     pub(crate) probe: Probe,

@@ -4,16 +4,16 @@ use std::{fmt, sync::Arc};
 
 use ash::vk;
 
-use super::{PipelineInfo, Plan, pipeline};
+use super::{PipelineInfo, Plan, pipeline, shaders};
 use crate::{
     device::{Allocator, Gpu, Limits},
     layout::{BindPoint, Binding, SetUsage},
     lifetimes::{Frame, Lifetimes, log_leaks, report, slots},
     recording::Recording,
-    store::{PipelineLayout, Set, SetLayout, Slots, Store, Update},
+    store::{PipelineLayout, PipelineLayoutInfo, Set, SetLayout, Slots, Store, Update},
     vocabulary::{
-        Backend, Capabilities, ErrorKind, Handle, HandleKind, Kind, RawHandle, Report, Result,
-        Retired, Slot,
+        Backend, Capabilities, Descriptor, ErrorKind, Handle, HandleKind, Kind, Prepared,
+        RawHandle, Report, ResourceKind, Result, Retired, Slot,
     },
 };
 
@@ -31,14 +31,14 @@ impl Bindery {
     /// Sets Bindery up on the engine's device.
     ///
     /// If it succeeds, it has recorded into `setup` the commands that fill its placeholder resources.
+    /// An engine that has no command buffer yet passes a null one, and calls
+    /// [`record_setup`](Self::record_setup) later.
     ///
     /// # Safety
     /// - `device` was created from the create-info that [`Plan::enable`] returned or that
     ///   [`Plan::adopt`] was given. It and its instance outlive the result and its recordings.
     /// - `allocator` allocates on that device, as [`Allocator`] describes.
-    /// - `setup` is recording, outside a render pass, for a graphics or compute queue. Those commands
-    ///   execute before any frame's, which may follow them in the same command buffer, and not after
-    ///   the result is dropped.
+    /// - `setup` is as `record_setup` asks. Or it is null, and `record_setup` is called.
     /// - When the result is dropped, the GPU has finished with all its frames.
     pub unsafe fn new(
         plan: &Plan,
@@ -54,13 +54,26 @@ impl Bindery {
         let store = Arc::new(Store::new(&gpu, &plan.setup, |descriptors| {
             plan.limits_within(descriptors)
         })?);
-        // SAFETY: `setup` is recording, by the caller's promise.
-        unsafe { store.placeholders.record_setup(&gpu, setup) };
+        if setup != vk::CommandBuffer::null() {
+            // SAFETY: by the caller's promise.
+            unsafe { store.placeholders.record_setup(&gpu, setup) };
+        }
         log::debug!("{plan}");
         Ok(Self {
             lifetimes: Arc::new(Lifetimes::new(&store)),
             store,
         })
+    }
+
+    /// Records the commands that fill Bindery's placeholder resources, if [`new`](Self::new) has not.
+    ///
+    /// # Safety
+    /// `commands` is recording, outside a render pass, for a graphics or compute queue. It executes before
+    /// the commands of any frame or recording, which may follow in the same command buffer, and not after
+    /// Bindery is dropped.
+    pub unsafe fn record_setup(&self, commands: vk::CommandBuffer) {
+        // SAFETY: the same contract.
+        unsafe { self.store.placeholders.record_setup(self.gpu(), commands) }
     }
 
     pub(super) fn gpu(&self) -> &Gpu {
@@ -165,6 +178,37 @@ impl Bindery {
         self.store.heap.arrays.iter().for_each(Slots::revive);
     }
 
+    // ---- Resources without a slot
+
+    /// Makes a descriptor once, to be written into any number of sets. It registers its resource, as an
+    /// insert does. A handle gives a copy of what it holds now.
+    pub fn prepare(&self, descriptor: Descriptor<'_>) -> Result<Prepared> {
+        self.store
+            .heap
+            .prepare(&self.store.descriptors, &descriptor)
+    }
+
+    /// Makes a prepared descriptor stale at once. Sets, frames and recordings keep their copies.
+    pub fn discard(&self, prepared: Prepared) -> Result<()> {
+        self.store.heap.discard(prepared)
+    }
+
+    /// Lets the engine destroy a resource now, although sets still name it. It never reaches the driver
+    /// again: wherever such an element is next written or copied, it is as in a new set. Each
+    /// registration is still [released](crate::Released), once nothing names it.
+    ///
+    /// This waits for any table that another thread is writing.
+    ///
+    /// # Safety
+    /// - No shader reads the resource again, its handles have been removed, and its prepared descriptors
+    ///   discarded. No other resource of this kind that Bindery holds has the same key.
+    /// - It is not an immutable sampler of a layout that is still used.
+    /// - Until it is destroyed, no other thread is in a call that binds a set with dynamic offsets that
+    ///   names it, or that pushes a copy of an element that does.
+    pub unsafe fn forget_resource(&self, kind: ResourceKind, key: u64) {
+        self.lifetimes.forget(kind, key);
+    }
+
     // ---- Layouts and pipelines
 
     /// The heap's set layout, for [`pipeline_layout`](Self::pipeline_layout).
@@ -172,7 +216,8 @@ impl Bindery {
         &self.store.layouts.heap
     }
 
-    /// The set layout with these bindings, in any order. It lives as long as Bindery does.
+    /// The set layout with these bindings, in any order. It lives as long as Bindery does, unless it is
+    /// [freed](Self::free_set_layout).
     pub fn set_layout(&self, usage: SetUsage, bindings: &[Binding]) -> Result<SetLayout> {
         let Store {
             layouts,
@@ -184,7 +229,7 @@ impl Bindery {
     }
 
     /// The layout with these sets, and one range of push constants that starts at zero. It lives as
-    /// long as Bindery does.
+    /// long as Bindery does, unless it is [freed](Self::free_pipeline_layout).
     ///
     /// To use the heap, list [`heap_layout`](Self::heap_layout). The shader includes expect it first.
     pub fn pipeline_layout(
@@ -194,13 +239,49 @@ impl Bindery {
         push_constant_bytes: u32,
         push_constant_stages: vk::ShaderStageFlags,
     ) -> Result<PipelineLayout> {
-        let format = self.store.descriptors.driver.format();
-        self.store.layouts.pipeline_layout(
-            format,
-            point,
-            sets,
-            (push_constant_bytes, push_constant_stages),
-        )
+        let sets: Vec<_> = sets.iter().copied().map(Some).collect();
+        let range = vk::PushConstantRange::default()
+            .stage_flags(push_constant_stages)
+            .size(push_constant_bytes);
+        self.pipeline_layout_with(&PipelineLayoutInfo {
+            push_constants: &[range],
+            ..PipelineLayoutInfo::new(&[point], &sets)
+        })
+    }
+
+    /// As [`pipeline_layout`](Self::pipeline_layout), for several bind points, several ranges of push
+    /// constants, or pipeline libraries.
+    pub fn pipeline_layout_with(&self, info: &PipelineLayoutInfo<'_>) -> Result<PipelineLayout> {
+        self.store
+            .layouts
+            .pipeline_layout(&self.store.descriptors, info)
+    }
+
+    /// Undoes one call of [`set_layout`](Self::set_layout). When each call that returned this layout has
+    /// been undone, it lives only as long as its clones, sets, pipeline layouts, frames and recordings do.
+    /// [`retire`](Self::retire) or [`Recording::end`] then destroys it, with its immutable samplers.
+    pub fn free_set_layout(&self, layout: SetLayout) -> Result<()> {
+        self.store.layouts.free_set_layout(&layout)
+    }
+
+    /// As [`free_set_layout`](Self::free_set_layout), for a pipeline layout.
+    pub fn free_pipeline_layout(&self, layout: PipelineLayout) -> Result<()> {
+        self.store.layouts.free_pipeline_layout(&layout)
+    }
+
+    /// Creates shader objects for `layout`, which the caller then owns. Bindery supplies the set layouts and
+    /// push constant ranges, or the binding mappings.
+    ///
+    /// # Safety
+    /// Apart from what Bindery supplies, `infos` are valid for `vkCreateShadersEXT` on Bindery's device,
+    /// and the shaders agree with `layout`.
+    pub unsafe fn create_shaders(
+        &self,
+        layout: &PipelineLayout,
+        infos: &[vk::ShaderCreateInfoEXT<'_>],
+    ) -> Result<Vec<vk::ShaderEXT>> {
+        // SAFETY: the same contract.
+        unsafe { shaders::create(&self.store, layout, infos) }
     }
 
     /// Creates a pipeline for `layout`, which the caller then owns. Bindery supplies the layout or

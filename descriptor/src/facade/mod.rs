@@ -4,6 +4,7 @@ mod bindery;
 mod buffer;
 mod pipeline;
 mod plan;
+mod shaders;
 
 pub use self::{
     bindery::Bindery,

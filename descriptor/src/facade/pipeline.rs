@@ -86,7 +86,8 @@ impl sealed::Info for vk::GraphicsPipelineCreateInfo<'_> {
         let info = [self.stages(stages)];
         // SAFETY: by the caller's promise.
         only("vkCreateGraphicsPipelines", unsafe {
-            gpu.device.create_graphics_pipelines(cache, &info, None)
+            gpu.device
+                .create_graphics_pipelines(cache, &info, gpu.callbacks())
         })
     }
 }
@@ -110,7 +111,8 @@ impl sealed::Info for vk::ComputePipelineCreateInfo<'_> {
         let info = [self.stage(stages[0])];
         // SAFETY: by the caller's promise.
         only("vkCreateComputePipelines", unsafe {
-            gpu.device.create_compute_pipelines(cache, &info, None)
+            gpu.device
+                .create_compute_pipelines(cache, &info, gpu.callbacks())
         })
     }
 }
@@ -131,11 +133,15 @@ impl sealed::Info for vk::RayTracingPipelineCreateInfoKHR<'_> {
         sealed::Device(gpu): sealed::Device<'_>,
         cache: vk::PipelineCache,
     ) -> Result<vk::Pipeline> {
+        // SAFETY: this is the function's type. Without the extension, ash would panic.
+        unsafe {
+            gpu.load::<vk::PFN_vkCreateRayTracingPipelinesKHR>(c"vkCreateRayTracingPipelinesKHR")
+        }?;
         let device = ash::khr::ray_tracing_pipeline::Device::new(&gpu.instance, &gpu.device);
         let (info, now) = ([self.stages(stages)], vk::DeferredOperationKHR::null());
         // SAFETY: by the caller's promise, which includes the extension.
         only("vkCreateRayTracingPipelinesKHR", unsafe {
-            device.create_ray_tracing_pipelines(now, cache, &info, None)
+            device.create_ray_tracing_pipelines(now, cache, &info, gpu.callbacks())
         })
     }
 }
@@ -153,9 +159,7 @@ pub(super) unsafe fn create<I: PipelineInfo>(
     if layout.0.owner != store.layouts.owner {
         return Err(ErrorKind::ForeignObject.into());
     }
-    if layout.0.point != I::POINT {
-        return Err(ErrorKind::InvalidCall("the layout is for another bind point").into());
-    }
+    let layout = layout.at(I::POINT)?;
     let parts = info.parts();
     *parts.layout = layout.raw();
     // SAFETY: the chain is valid.

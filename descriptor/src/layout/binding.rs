@@ -20,14 +20,23 @@ pub enum SetUsage {
 
 /// One binding of a set layout.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Binding {
-    pub(crate) number: u32,
-    pub(crate) ty: vk::DescriptorType,
-    pub(crate) count: u32,
-    pub(crate) stages: vk::ShaderStageFlags,
-    pub(crate) flags: vk::DescriptorBindingFlags,
-    pub(crate) samplers: Vec<Sampler>,
-    pub(crate) mutable_types: Vec<vk::DescriptorType>,
+    /// Its number in the set.
+    pub number: u32,
+    /// The type of its descriptors.
+    pub ty: vk::DescriptorType,
+    /// Its array elements, or the bytes of an inline uniform block.
+    pub count: u32,
+    /// The stages that use it.
+    pub stages: vk::ShaderStageFlags,
+    /// Vulkan's four binding flags. `UPDATE_UNUSED_WHILE_PENDING` changes nothing: a set can always be
+    /// updated while work is pending.
+    pub flags: vk::DescriptorBindingFlags,
+    /// Its immutable samplers, or none.
+    pub samplers: Vec<Sampler>,
+    /// The types that a mutable binding can take.
+    pub mutable_types: Vec<vk::DescriptorType>,
 }
 
 impl Binding {

@@ -13,7 +13,7 @@ pub use self::{
     pipeline::BindPoint,
 };
 pub(crate) use self::{
-    pipeline::PipelineShape,
+    pipeline::{PipelineShape, PushRange},
     rules::Rules,
     set::{BindingShape, Immutable, Role, SetShape},
 };

@@ -42,6 +42,14 @@ impl BindPoint {
         }
     }
 
+    /// The bind point that has this stage.
+    pub(crate) fn of(stage: vk::ShaderStageFlags) -> Self {
+        [Self::Compute, Self::RayTracing]
+            .into_iter()
+            .find(|point| point.stages().contains(stage))
+            .unwrap_or(Self::Graphics)
+    }
+
     pub(crate) fn queue(self) -> vk::QueueFlags {
         if self == Self::Graphics {
             vk::QueueFlags::GRAPHICS
@@ -51,12 +59,58 @@ impl BindPoint {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+/// Bytes of push constants, and the stages that have them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct PushRange {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+    pub(crate) stages: vk::ShaderStageFlags,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct PipelineShape {
     pub(crate) owner: u64,
     pub(crate) point: BindPoint,
     pub(crate) vk_point: vk::PipelineBindPoint,
     pub(crate) heap_set: Option<u32>,
-    pub(crate) push_bytes: u32,
-    pub(crate) push_stages: vk::ShaderStageFlags,
+    /// It is for pipeline libraries with independent sets.
+    pub(crate) independent: bool,
+    pub(crate) ranges: Vec<PushRange>,
+}
+
+impl PipelineShape {
+    /// Where its push constants end.
+    pub(crate) fn push_bytes(&self) -> u32 {
+        self.ranges.iter().map(|range| range.end).max().unwrap_or(0)
+    }
+
+    /// The bytes from `start` on that have the same stages, unless no range has that byte. Vulkan takes
+    /// such a piece in one command.
+    pub(crate) fn piece(&self, start: u32) -> Option<PushRange> {
+        let covering = self
+            .ranges
+            .iter()
+            .filter(|range| (range.start..range.end).contains(&start));
+        let stages = covering
+            .map(|range| range.stages)
+            .reduce(|all, stages| all | stages)?;
+        let edges = self
+            .ranges
+            .iter()
+            .flat_map(|range| [range.start, range.end]);
+        Some(PushRange {
+            start,
+            end: edges.filter(|&edge| edge > start).min()?,
+            stages,
+        })
+    }
+
+    pub(crate) fn vk_ranges(&self) -> Vec<vk::PushConstantRange> {
+        let range = |range: &PushRange| vk::PushConstantRange {
+            stage_flags: range.stages,
+            offset: range.start,
+            size: range.end - range.start,
+        };
+        self.ranges.iter().map(range).collect()
+    }
 }

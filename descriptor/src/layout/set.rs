@@ -14,6 +14,8 @@ pub(crate) enum Role {
     DrawHandles,
     /// The heap where the configuration has none. No pipeline layout can have it.
     NoHeap,
+    /// A set number that a layout with independent sets leaves to another pipeline library.
+    Absent,
 }
 
 /// A *cell* is one array element, or four bytes of an inline block. A set is a flat row of cells,
@@ -62,6 +64,13 @@ impl SetShape {
 
     pub(crate) fn is_update_after_bind(&self) -> bool {
         self.bindings.iter().any(BindingShape::is_update_after_bind)
+    }
+
+    pub(crate) fn sampler_records(&self) -> impl Iterator<Item = RecordId> {
+        self.bindings
+            .iter()
+            .flat_map(|binding| &binding.immutable)
+            .map(|sampler| sampler.record)
     }
 
     /// The binding whose count each set chooses.

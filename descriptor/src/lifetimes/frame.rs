@@ -103,6 +103,7 @@ impl Frame<'_> {
                 } else {
                     work.batch.abandon(&mut to.changes.references);
                 }
+                work.release_samplers(&mut to.changes.references);
                 loans.extend(work.stream.close());
             };
             // SAFETY: builders borrow the frame, so one that has not been dropped is never used again.

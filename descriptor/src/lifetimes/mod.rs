@@ -29,7 +29,8 @@ pub(crate) use self::{
 use crate::{
     recording::Work,
     store::Store,
-    support::{Mutex, try_lock},
+    support::{Mutex, lock, try_lock},
+    vocabulary::ResourceKind,
 };
 
 /// Nothing calls the allocator while it holds the timeline, and no call that changes the heap waits for it.
@@ -56,6 +57,13 @@ impl Lifetimes {
             self.settle_early();
         }
         result
+    }
+
+    /// Says that a resource is destroyed, once no table is being written from a snapshot that has it.
+    pub(crate) fn forget(&self, kind: ResourceKind, key: u64) {
+        let timeline = &mut *lock(&self.timeline);
+        timeline.settle(&self.store);
+        self.store.descriptors.bury(kind, key);
     }
 
     #[cold]

@@ -335,6 +335,7 @@ impl Timeline {
             self.releases.review(work.reader.recording);
         }
         let references = &mut self.changes.references;
+        work.release_samplers(references);
         for set in work
             .pins
             .drain(..)
@@ -360,6 +361,7 @@ impl Timeline {
             self.stocks.get(SETS).give_back(page.id, |_| ());
         }
         work.stream.close().for_each(drop);
+        work.layouts.clear();
 
         let recordings = &mut self.recordings;
         recordings.account(&mut work, 0);

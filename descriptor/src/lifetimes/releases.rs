@@ -13,11 +13,9 @@ use super::{
 };
 use crate::{
     device::Setup,
-    store::{Descriptors, Reads, References, SetInner, Store, Unreferenced},
+    store::{Descriptors, Doomed, Reads, References, SetInner, Store, Unreferenced},
     support::{Peak, Scratch, lock},
-    vocabulary::{
-        Class, Fault, HandleKind, KINDS, RawHandle, Released, ResourceKind, Retired, Type,
-    },
+    vocabulary::{Fault, HandleKind, KINDS, RawHandle, Released, ResourceKind, Retired},
 };
 
 #[derive(Default)]
@@ -27,12 +25,14 @@ pub(super) struct Waiting {
     pub(super) handles: [Vec<RawHandle>; KINDS],
     /// Dropped sets, for the versions that frames have of them.
     pub(super) sets: Vec<Arc<SetInner>>,
+    pub(super) layouts: Vec<Doomed>,
 }
 
 impl Waiting {
     fn append(&mut self, other: &mut Self) {
         self.records.append(&mut other.records);
         self.sets.append(&mut other.sets);
+        self.layouts.append(&mut other.layouts);
         self.handles
             .iter_mut()
             .zip(&mut other.handles)
@@ -43,12 +43,14 @@ impl Waiting {
 impl Scratch for Waiting {
     fn bytes(&self) -> usize {
         self.records.bytes()
+            + self.layouts.bytes()
             + self.sets.bytes()
             + self.handles.iter().map(Scratch::bytes).sum::<usize>()
     }
 
     fn trim(&mut self, needed: usize) {
         self.records.trim(needed);
+        self.layouts.trim(needed);
         self.sets.trim(needed);
         self.handles
             .iter_mut()
@@ -177,6 +179,10 @@ impl Releases {
             .sets
             .drain(..)
             .for_each(|set| set.leave_account(&store.sets.bytes));
+        waiting
+            .layouts
+            .drain(..)
+            .for_each(|layout| store.layouts.destroy(&store.descriptors, layout));
         for (&kind, handles) in HandleKind::ALL
             .iter()
             .zip(&mut waiting.handles)
@@ -220,9 +226,13 @@ impl Releases {
             .chunk_by(|a, b| a.record.has_type_of(b.record));
         for run in runs.flat_map(|run| run.chunks(4096)) {
             let (ty, keys) = (run[0].record.ty(), run.iter().map(|each| each.key));
-            match resource_kind(ty) {
+            match ResourceKind::of(ty) {
+                Some(kind @ ResourceKind::Sampler) => released.extend(
+                    keys.filter_map(|id| lock(samplers).release(id))
+                        .map(|key| Released { kind, key }),
+                ),
                 Some(kind) => released.extend(keys.map(|key| Released { kind, key })),
-                None => keys.for_each(|id| lock(samplers).release(id)),
+                None => {}
             }
             records.free(ty, run.iter().map(|each| each.record));
         }
@@ -260,16 +270,5 @@ impl Releases {
             + self.held.bytes()
             + self.reads.bytes()
             + self.removals.as_ref().map_or(0, Removals::bytes)
-    }
-}
-
-/// `None` for a sampler, which is Bindery's own.
-fn resource_kind(ty: Type) -> Option<ResourceKind> {
-    match ty.class() {
-        Class::Image => Some(ResourceKind::Image),
-        Class::Buffer => Some(ResourceKind::Buffer),
-        Class::Texel => Some(ResourceKind::TexelBuffer),
-        Class::Structure => Some(ResourceKind::AccelerationStructure),
-        Class::Sampler | Class::Other => None,
     }
 }

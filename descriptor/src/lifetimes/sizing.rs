@@ -81,11 +81,13 @@ pub(super) fn with_room(
 ) -> Result<[u64; 2]> {
     let need = least_for(room);
     if let Some(zone) = (0..2).find(|&zone| need[zone] > limits.zones[zone].0) {
-        return Err(Error::limit(
-            limits.zones[zone].1,
-            limits.zones[zone].0,
-            need[zone],
-        ));
+        return Err(
+            Error::limit(limits.zones[zone].1, limits.zones[zone].0, need[zone]).advising(
+                (limits.fixed > 1 << 16).then(|| {
+                    "Bindery's heap takes part of that: lower `Config::capacities`".into()
+                }),
+            ),
+        );
     }
     if need[0] + need[1] > left.budget.0 {
         return Err(ErrorKind::OverBudget(left.budget.1).into());

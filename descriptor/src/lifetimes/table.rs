@@ -197,10 +197,15 @@ impl Table {
         self.checks
             .iter()
             .for_each(|checks| checks.write_handle((kind, index), entry.handle));
+        let buried = to.store.descriptors.is_buried(Cell::of(entry.record));
         self.write_one(
             to.store,
             (table::BINDINGS[kind as usize], index),
-            entry.record,
+            if buried {
+                to.store.heap.arrays[kind].placeholder()
+            } else {
+                entry.record
+            },
             to.list,
             to.stats,
         );

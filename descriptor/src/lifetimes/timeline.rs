@@ -28,8 +28,9 @@ pub(super) struct Timeline {
     /// What has been gathered, or done under this lock, and is not yet settled. Its late sets and its
     /// statistics wait for the next frame to finish.
     pub(super) changes: Changes,
-    /// Removed handles and dropped sets, while the open frame's batches may still read them.
+    /// Removed handles, discarded descriptors and dropped sets, while the open frame's batches may still read them.
     pub(super) removed: [Vec<RawHandle>; KINDS],
+    discarded: Vec<RawHandle>,
     dropped: Vec<Arc<SetInner>>,
     /// By ID: sets that have versions to spare.
     pub(super) sets_with_spares: FxHashMap<u64, Weak<SetInner>>,
@@ -56,6 +57,7 @@ impl Timeline {
             releases: Releases::new(setup),
             changes: Changes::default(),
             removed: Default::default(),
+            discarded: Vec::new(),
             dropped: Vec::new(),
             sets_with_spares: FxHashMap::default(),
             list: WriteList::default(),
@@ -114,11 +116,13 @@ impl Timeline {
         self.most_changes
             .observe(self.changes.longest_list() as u64);
         let changed = self.snapshot.take_in(&heap.arrays, &mut self.changes, lent);
+        self.discarded.append(&mut self.changes.discarded);
         self.dropped.append(&mut lock(&store.sets.dropped));
         open_frame
             .into_iter()
             .for_each(|serial| heap.open_frame.store(serial, Relaxed));
-        let idle = !changed && self.changes.references.len() + self.dropped.len() == 0;
+        let idle = !changed
+            && self.changes.references.len() + self.dropped.len() + self.discarded.len() == 0;
         let epoch = if idle {
             descriptors.readers.epoch()
         } else {
@@ -204,7 +208,13 @@ impl Timeline {
             }
             settled.handles[kind as usize].append(removed);
         }
-        self.most_changes.observe(self.dropped.len() as u64);
+        self.most_changes
+            .observe(self.dropped.len().max(self.discarded.len()) as u64);
+        store
+            .heap
+            .arrays
+            .prepared
+            .free(&mut self.discarded, references);
         // The frame that is closing has yet to write their update-after-bind bindings.
         if !self.changes.late_sets.is_empty() {
             return;
@@ -217,13 +227,27 @@ impl Timeline {
 
     /// Appends to `retired` what is free once every frame up to `completed` is complete.
     pub(super) fn collect(&mut self, store: &Store, completed: u64, retired: &mut Retired) {
-        self.settle(store);
-        if store.heap.open_frame.load(Relaxed) == 0 {
-            self.releases.file(self.frames.finished);
+        let mut first = mem::replace(&mut self.frames.completed, completed);
+        loop {
+            self.settle(store);
+            if store.heap.open_frame.load(Relaxed) == 0 {
+                self.releases.file(self.frames.finished);
+            }
+            self.releases.free(
+                store,
+                first..=completed,
+                self.stocks.shared_tables(),
+                retired,
+            );
+            first = completed;
+            // Freeing sets can free a layout, and that can free another, and then samplers.
+            if !store.layouts.sweep(
+                &mut self.releases.settled.layouts,
+                &mut self.changes.references,
+            ) {
+                return;
+            }
         }
-        let frames = mem::replace(&mut self.frames.completed, completed)..=completed;
-        self.releases
-            .free(store, frames, self.stocks.shared_tables(), retired);
     }
 
     /// The device memory of rings and per-draw pools.
@@ -242,6 +266,7 @@ impl Timeline {
         (self.ticks, self.recordings.ended) = (self.ticks + 1, 0);
         self.most_transient_bytes = self.most_transient_bytes.max(self.transient_bytes(store));
         self.trimming = self.trimming && descriptors.records.trim();
+        descriptors.graveyard.sweep(&descriptors.records);
         if !self.ticks.is_multiple_of(WINDOW) {
             return;
         }
@@ -271,6 +296,8 @@ impl Timeline {
         descriptors
             .readers
             .trim(self.recordings.most_live.get() as usize);
+        lock(&descriptors.samplers).trim();
+        self.discarded.trim(changes);
         descriptors.records.end_window();
         descriptors.driver.placer().end_window();
         self.trimming = true;
@@ -287,6 +314,7 @@ impl Timeline {
         lists
             + parts
             + self.changes.bytes()
+            + self.discarded.bytes()
             + self.dropped.bytes()
             + self.sets_with_spares.bytes()
             + self.list.bytes()

@@ -1,12 +1,17 @@
 //! Assembling a set for one draw, element by element.
 
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+
 use super::reader::Reader;
 use crate::{
     backend::Staging,
     layout::{BindingShape, rules},
-    store::{Batch, Content, SetData, SetInner, SetRange, Store, Update},
+    store::{Batch, Content, RecordCache, SetData, SetInner, SetRange, Store, Update},
     vocabulary::{
-        Cell, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId, Result, Source, Type,
+        Cell, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId, Result, Sampler,
+        Source, Type,
     },
 };
 
@@ -15,6 +20,8 @@ pub(super) struct Assembly<'a> {
     pub(super) store: &'a Store,
     pub(super) batch: &'a mut Batch,
     pub(super) reader: &'a mut Reader,
+    pub(super) samplers: &'a mut FxHashMap<Sampler, RecordId>,
+    pub(super) records: &'a mut RecordCache,
     pub(super) layout: &'a SetData,
     pub(super) staging: &'a mut Staging,
 }
@@ -39,9 +46,14 @@ impl Assembly<'_> {
         let Store {
             heap, descriptors, ..
         } = self.store;
-        self.reader.read(&descriptors.readers, || {
+        let cell = self.reader.read(&descriptors.readers, || {
             self.batch.cell(&heap.arrays, set, index)
-        })
+        });
+        if descriptors.is_buried(cell) {
+            let binding = set.layout.0.binding_of(index);
+            return binding.initial(index - binding.first);
+        }
+        cell
     }
 
     /// `binding` is the layout's, and accepts the cell.
@@ -75,6 +87,38 @@ impl Assembly<'_> {
         }
     }
 
+    /// The record of a value, which is then kept for the builder. A resource needs none.
+    fn record(&mut self, value: rules::Value<'_>) -> Result<RecordId> {
+        let Store {
+            heap, descriptors, ..
+        } = self.store;
+        match value {
+            rules::Value::Slot(kind, handle) => self.slot(kind, handle),
+            rules::Value::Prepared(prepared, _) => {
+                let load =
+                    || Cell::of(heap.arrays.prepared.get(prepared).unwrap_or(RecordId::NONE));
+                let record = self.reader.read(&descriptors.readers, load).main;
+                (record != RecordId::NONE)
+                    .then_some(record)
+                    .ok_or_else(|| ErrorKind::Discarded(prepared).into())
+            }
+            rules::Value::Lasting(record) => Ok(record),
+            rules::Value::Resource(Source::Sampler(sampler)) => {
+                // What is only pushed is not registered, so it is not reported either.
+                let sampler = sampler.unreported();
+                Ok(match self.samplers.entry(sampler) {
+                    Entry::Occupied(entry) => *entry.get(),
+                    Entry::Vacant(entry) => *entry.insert(descriptors.register(
+                        self.records,
+                        Type::Sampler,
+                        Source::Sampler(&sampler),
+                    )?),
+                })
+            }
+            rules::Value::Resource(_) => Ok(RecordId::NONE),
+        }
+    }
+
     pub(super) fn write(
         &mut self,
         binding: &BindingShape,
@@ -84,22 +128,19 @@ impl Assembly<'_> {
         let Store {
             heap, descriptors, ..
         } = self.store;
-        let is_live = |kind, handle| heap.arrays.is_live(kind, handle);
-        let checked = descriptors
-            .rules
-            .check_write(binding, element, descriptor, true, is_live)?;
-        let mut record = |value| match value {
-            rules::Value::Slot(kind, handle) => self
-                .slot(kind, handle)
-                .map_err(|error| error.at(binding.number, element)),
-            rules::Value::Lasting(record) => Ok(record),
-            rules::Value::Resource(_) => Ok(RecordId::NONE),
+        let checked =
+            descriptors
+                .rules
+                .check_write(binding, element, descriptor, true, &heap.arrays)?;
+        let mut record = |value| {
+            self.record(value)
+                .map_err(|error| error.at(binding.number, element))
         };
         let cell = Cell {
             main: record(checked.main)?,
             sampler: record(checked.sampler)?,
         };
-        if let rules::Value::Resource(source) = checked.main {
+        if let (rules::Value::Resource(source), RecordId::NONE) = (checked.main, cell.main) {
             return self.put_source(binding, element, checked.ty, source, cell.sampler);
         }
         self.put(binding, element, cell);

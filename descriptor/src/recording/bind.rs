@@ -32,11 +32,18 @@ impl Builder<'_> {
         {
             return self.keep_up();
         }
-        self.change_layout(&layout.0)
+        self.change_layout(layout)
     }
 
-    fn change_layout(&mut self, layout: &PipelineData) -> Result<()> {
+    fn change_layout(&mut self, shared: &PipelineLayout) -> Result<()> {
+        let layout = &*shared.0;
         self.check_layout(layout)?;
+        if let Owner::Recording { .. } = self.work.owner {
+            self.work
+                .layouts
+                .entry(ptr::from_ref(layout).addr())
+                .or_insert_with(|| shared.clone());
+        }
         let (store, work) = self.parts();
         let (pages, placer) = (work.stream.pages(), store.descriptors.driver.placer());
         let has_table = layout.heap_set.is_some() && store.layouts.heap.0.role == Role::Table;

@@ -19,8 +19,7 @@ use crate::{
 
 /// A reference that is good until the builder is dropped. The next builder sets it before reading it.
 ///
-/// Layouts live as long as the store. A dropped set lives until the open frame is over, and while a
-/// recording has it pinned.
+/// A freed layout or a dropped set lives until the open frame is over, and while a recording has it.
 pub(super) struct Borrowed<T: ?Sized>(NonNull<T>);
 
 // SAFETY: it is a shared reference.

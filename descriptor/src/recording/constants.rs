@@ -1,5 +1,7 @@
 //! Push constants.
 
+use std::iter::successors;
+
 use super::Builder;
 use crate::vocabulary::{Error, ErrorKind, Result};
 
@@ -24,8 +26,8 @@ impl<T: bytemuck::NoUninit> PushConstants for [T] {
 }
 
 impl Builder<'_> {
-    /// Records push constants, for all the stages of the layout in use. `offset` and the size of
-    /// `data` are multiples of 4.
+    /// Records push constants, for every stage whose range in the layout in use has those bytes.
+    /// `offset` and the size of `data` are multiples of 4.
     #[inline]
     pub fn push_constants<T: PushConstants + ?Sized>(
         &mut self,
@@ -36,7 +38,7 @@ impl Builder<'_> {
         let end = u64::from(offset) + bytes.len() as u64;
         let aligned = !bytes.is_empty() && (u64::from(offset) | end).is_multiple_of(4);
         if !aligned || end > work.bindings.constants.bytes.into() {
-            return Err(self.refuse_constants(aligned, end));
+            return self.push_pieces(offset, bytes);
         }
         self.keep_up()?;
         let work = &**self.work;
@@ -49,16 +51,48 @@ impl Builder<'_> {
         Ok(())
     }
 
-    #[cold]
-    fn refuse_constants(&self, aligned: bool, end: u64) -> Error {
-        match self.work.bindings.current() {
-            Err(error) => error,
-            Ok(pipeline) if aligned => {
-                Error::out_of_range("bytes of push constants", end, pipeline.push_bytes.into())
-            }
-            Ok(_) => ErrorKind::InvalidCall(
-                "the offset and the size of push constants must be multiples of 4, and the size not zero",
-            ).into(),
+    /// Records constants that are not all in the first piece, or refuses them.
+    #[inline(never)]
+    fn push_pieces(&mut self, offset: u32, bytes: &[u8]) -> Result<()> {
+        let (pipeline, end) = (
+            self.work.bindings.current()?,
+            u64::from(offset) + bytes.len() as u64,
+        );
+        if bytes.is_empty() || !(u64::from(offset) | end).is_multiple_of(4) {
+            let rule = "the offset and the size of push constants must be multiples of 4, and the size not zero";
+            return Err(ErrorKind::InvalidCall(rule).into());
         }
+        if end > pipeline.push_bytes().into() {
+            return Err(Error::out_of_range(
+                "bytes of push constants",
+                end,
+                pipeline.push_bytes().into(),
+            ));
+        }
+        let end = end as u32;
+        let pieces = || {
+            successors(pipeline.piece(offset), |last| {
+                pipeline.piece(last.end).filter(|_| last.end < end)
+            })
+        };
+        if pieces().last().is_none_or(|last| last.end < end) {
+            let rule =
+                ErrorKind::InvalidCall("some of these bytes are in no range of push constants");
+            return Err(rule.breaking("VUID-vkCmdPushConstants-offset-01795"));
+        }
+        self.keep_up()?;
+        for piece in pieces() {
+            let bytes =
+                &bytes[(piece.start - offset) as usize..(piece.end.min(end) - offset) as usize];
+            // SAFETY: a layout is in use, so the command buffer is recording.
+            unsafe {
+                pipeline.constants.with_stages(piece.stages).record(
+                    self.work.stream.cmd,
+                    piece.start,
+                    bytes,
+                )
+            };
+        }
+        Ok(())
     }
 }

@@ -13,12 +13,15 @@ mod lender;
 mod push;
 mod reader;
 mod relocate;
+mod set_writer;
 mod standalone;
 mod work;
 
 #[cfg(all(test, loom))]
 pub(crate) use self::reader::Reader;
-pub use self::{builder::Builder, constants::PushConstants, standalone::Recording};
+pub use self::{
+    builder::Builder, constants::PushConstants, set_writer::SetWriter, standalone::Recording,
+};
 pub(crate) use self::{
     lender::{Lease, Lender, TableLoan, TableRequest},
     work::{Owner, Work},

@@ -6,7 +6,7 @@
 use std::{hint::cold_path, mem::MaybeUninit};
 
 use super::{
-    Builder, Owner, TableRequest, Work,
+    Builder, Owner, SetWriter, TableRequest, Work,
     assembly::Assembly,
     bindings::{Contents, no_such_set},
 };
@@ -103,26 +103,41 @@ impl Builder<'_> {
     /// The other elements keep what was last pushed. They are undefined in a new command buffer, and
     /// after a layout that disturbs this set number.
     pub fn push(&mut self, number: u32, updates: &[Update<'_>]) -> Result<()> {
+        self.push_with(number, |set| {
+            updates.iter().try_for_each(|update| set.update(update))
+        })
+    }
+
+    /// As [`push`](Self::push), for a set whose contents are found one by one, with no list of them.
+    /// If `fill` or any of its writes fails, nothing changes.
+    ///
+    /// ```no_run
+    /// # use bindery::*;
+    /// # fn draw(builder: &mut Builder, textures: &[(u32, Prepared)], colour: [u8; 16]) -> Result<()> {
+    /// builder.push_with(1, |set| {
+    ///     set.inline(0, 0, &colour)?;
+    ///     textures.iter().try_for_each(|&(binding, texture)| set.write(binding, 0, texture.into()))
+    /// })
+    /// # }
+    /// ```
+    pub fn push_with(
+        &mut self,
+        number: u32,
+        fill: impl FnOnce(&mut SetWriter<'_>) -> Result<()>,
+    ) -> Result<()> {
         let pipeline = self.work.bindings.current()?;
         let layout = per_draw_layout(&pipeline, number)?;
-        if updates.is_empty() {
-            let id = "VUID-vkCmdPushDescriptorSetKHR-descriptorWriteCount-arraylength";
-            return Err(ErrorKind::InvalidUpdate("a push must not be empty")
-                .breaking(id)
-                .in_set(number));
-        }
         self.work.stage_direct(&self.store, &pipeline, number)?;
         let bound = self.work.bindings.bound(&pipeline, number);
         let defined = matches!(bound.contents, Contents::Staged);
         bound
             .back
             .copy_from(if defined { &bound.front } else { &layout.blank }, layout);
-        let mut assembly = self.work.assembly(&self.store, &pipeline, number, layout);
-        (updates
-            .iter()
-            .try_for_each(|update| assembly.update(update)))
-        .and_then(|()| self.commit(&pipeline, number, layout))
-        .map_err(|error| error.in_set(number))
+        let mut set = SetWriter::new(self.work.assembly(&self.store, &pipeline, number, layout));
+        fill(&mut set)
+            .and_then(|()| set.close())
+            .and_then(|()| self.commit(&pipeline, number, layout))
+            .map_err(|error| error.in_set(number))
     }
 
     /// Names the handles that the following draws use. With descriptor indexing this records nothing.
@@ -283,12 +298,16 @@ impl Work {
             bindings,
             batch,
             reader,
+            samplers,
+            records,
             ..
         } = self;
         Assembly {
             store,
             batch,
             reader,
+            samplers,
+            records,
             layout,
             staging: &mut bindings.bound(pipeline, number).back,
         }
@@ -305,6 +324,8 @@ impl Work {
             bindings,
             batch,
             reader,
+            samplers,
+            records,
             ..
         } = self;
         let bound = bindings.bound(pipeline, number);
@@ -314,6 +335,8 @@ impl Work {
                 store,
                 batch,
                 reader,
+                samplers,
+                records,
                 layout,
                 staging,
             }

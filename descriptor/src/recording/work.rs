@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 use super::{Lease, bindings::Bindings, reader::Reader};
 use crate::{
     backend::Stream,
-    store::{Batch, BuilderId, Pin, RecordCache},
+    store::{Batch, BuilderId, Pin, PipelineLayout, RecordCache, References},
     support::{Peak, Scratch},
-    vocabulary::{Cell, RawHandle, RecordId, Stats},
+    vocabulary::{Cell, RawHandle, RecordId, Sampler, Stats},
 };
 
 #[derive(Clone, Copy)]
@@ -42,12 +42,15 @@ pub(crate) struct Work {
     pub(super) repeats: u64,
     pub(crate) records: RecordCache,
     pub(crate) reader: Reader,
+    /// The samplers that it has pushed, with a reference to each one's record.
+    pub(super) samplers: FxHashMap<Sampler, RecordId>,
     /// Scratch for binding.
     pub(super) overrides: Vec<(u32, Cell)>,
 
     // A frame holds what these would list, for all its builders.
     pub(crate) lease: Lease,
     pub(crate) pins: Vec<Pin>,
+    pub(crate) layouts: FxHashMap<usize, PipelineLayout>,
     /// By set ID, in the stream's page.
     pub(super) pinned: FxHashMap<u64, Pinned>,
     /// Without indexing: what each handle held when a draw named it.
@@ -77,6 +80,8 @@ impl Work {
         let lists = [
             self.pins.len(),
             self.named.len(),
+            self.samplers.len(),
+            self.layouts.len(),
             self.overrides.len(),
             self.stream.loans(),
         ];
@@ -84,6 +89,11 @@ impl Work {
             .observe(lists.into_iter().fold(0, usize::max) as u64);
         self.pinned.clear();
         self.named.clear();
+    }
+
+    /// Lets go of the samplers that it has pushed.
+    pub(crate) fn release_samplers(&mut self, references: &mut References) {
+        references.lose_all(self.samplers.drain().map(|(_, record)| record));
     }
 
     pub(crate) fn stats(&self) -> Stats {
@@ -104,6 +114,8 @@ impl Work {
         self.pins.trim(needed);
         self.pinned.trim(needed);
         self.named.trim(needed);
+        self.samplers.trim(needed);
+        self.layouts.trim(needed);
     }
 
     /// The host memory that it holds.
@@ -112,6 +124,12 @@ impl Work {
             self.overrides.bytes() + self.pins.bytes() + self.pinned.bytes() + self.named.bytes();
         let parts =
             self.bindings.bytes() + self.stream.bytes() + self.batch.bytes() + self.records.bytes();
-        size_of::<Self>() + lists + parts + self.lease.tables.bytes() + self.lease.pages.bytes()
+        size_of::<Self>()
+            + self.samplers.bytes()
+            + self.layouts.bytes()
+            + lists
+            + parts
+            + self.lease.tables.bytes()
+            + self.lease.pages.bytes()
     }
 }

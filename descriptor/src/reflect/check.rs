@@ -25,14 +25,19 @@ impl Shader {
     /// [`ShaderMismatch`](crate::ErrorKind::ShaderMismatch) for the first variable, by set and binding,
     /// that does not fit.
     pub fn check(&self, layout: &PipelineLayout) -> Result<()> {
-        let layout = &*layout.0;
-        if self.point() != layout.point {
-            return Err(self.mismatch(format_args!(" can't use a {:?} layout", layout.point)));
-        }
+        let other = |_| self.mismatch(format_args!(" can't use a {:?} layout", layout.0.point));
+        let layout = &*layout.at(self.point()).map_err(other)?.0;
         for variable in &self.variables {
             self.check_variable(variable, layout)?;
         }
-        let (needed, given) = (self.push_constant_bytes, layout.push_bytes);
+        let own = layout
+            .ranges
+            .iter()
+            .find(|range| range.stages.contains(self.stage));
+        let (needed, given) = (
+            self.push_constant_bytes,
+            own.map_or(layout.push_bytes(), |range| range.end),
+        );
         if needed > given {
             let error = self.mismatch(format_args!(
                 " has {needed} bytes of push constants, but the layout has {given}"
@@ -43,8 +48,13 @@ impl Shader {
                 vuid!(layout, "10069")
             }));
         }
-        if needed > 0 && !layout.push_stages.contains(self.stage) {
-            let stages = layout.push_stages;
+        if needed > 0 && own.is_none() {
+            let stages = layout
+                .ranges
+                .iter()
+                .fold(ash::vk::ShaderStageFlags::empty(), |all, range| {
+                    all | range.stages
+                });
             let error = self.mismatch(format_args!(
                 " has push constants, but the layout's are only for {stages:?}"
             ));
@@ -69,7 +79,7 @@ impl Shader {
             Role::DrawHandles => {
                 "; this set is the heap on a device without indexing, and needs shaders with BINDERY_PER_DRAW"
             }
-            Role::Engine(_) | Role::NoHeap => "",
+            Role::Engine(_) | Role::NoHeap | Role::Absent => "",
         };
         let refuse = |problem: String, vuid: Option<&'static str>| {
             Err(self

@@ -27,6 +27,12 @@ impl References {
         }
     }
 
+    /// Gains, and passes the record on.
+    pub(crate) fn gained(&mut self, record: RecordId) -> RecordId {
+        self.gain(record);
+        record
+    }
+
     #[inline]
     pub(crate) fn lose(&mut self, record: RecordId) {
         if record.is_counted() {
@@ -84,6 +90,8 @@ pub(crate) struct Changes {
     pub(crate) inserted: [u32; KINDS],
     /// By kind.
     pub(crate) removed: [Vec<RawHandle>; KINDS],
+    /// Prepared descriptors.
+    pub(crate) discarded: Vec<RawHandle>,
     /// Sets that changed after the open frame bound them.
     pub(crate) late_sets: Vec<Arc<SetInner>>,
     pub(crate) stats: Stats,
@@ -109,6 +117,7 @@ impl Changes {
             self.removed[kind].append(&mut other.removed[kind]);
             self.inserted[kind] += mem::take(&mut other.inserted[kind]);
         }
+        self.discarded.append(&mut other.discarded);
         self.late_sets.append(&mut other.late_sets);
         self.stats += mem::take(&mut other.stats);
     }
@@ -118,7 +127,7 @@ impl Scratch for Changes {
     fn bytes(&self) -> usize {
         let slots = (0..KINDS).map(|kind| self.written[kind].bytes() + self.removed[kind].bytes());
         let references = self.references.gained.bytes() + self.references.lost.bytes();
-        references + slots.sum::<usize>() + self.late_sets.bytes()
+        references + slots.sum::<usize>() + self.late_sets.bytes() + self.discarded.bytes()
     }
 
     fn trim(&mut self, needed: usize) {
@@ -126,6 +135,7 @@ impl Scratch for Changes {
         self.references.lost.trim(needed);
         self.written.iter_mut().for_each(|list| list.trim(needed));
         self.removed.iter_mut().for_each(|list| list.trim(needed));
+        self.discarded.trim(needed);
         self.late_sets.trim(needed);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{mem::MaybeUninit, sync::Arc};
 
-use super::{Readers, RecordCache, Records, Samplers};
+use super::{Graveyard, Readers, RecordCache, Records, Samplers};
 use crate::{
     backend::{
         Component, Destination, Driver, Format, MAX_DESCRIPTOR, PreparedSet, Staging, Writer, copy,
@@ -29,6 +29,7 @@ pub(crate) struct Descriptors {
     pub(crate) rules: Rules,
     pub(crate) readers: Readers,
     pub(crate) samplers: Mutex<Samplers>,
+    pub(crate) graveyard: Graveyard,
     max_samplers: u32,
     pub(crate) gpu: Arc<Gpu>,
 }
@@ -46,6 +47,7 @@ impl Descriptors {
             rules: Rules::new(&setup.probe.limits, &setup.choice.capabilities),
             readers: Readers::default(),
             samplers: Mutex::default(),
+            graveyard: Graveyard::default(),
             max_samplers: setup.choice.limits.max_distinct_samplers,
             gpu: Arc::clone(gpu),
         })
@@ -57,6 +59,7 @@ impl Descriptors {
         samplers
             + self.records.host_bytes()
             + self.readers.bytes()
+            + self.graveyard.bytes()
             + self.driver.placer().host_bytes()
     }
 
@@ -113,14 +116,14 @@ impl Descriptors {
             self.driver.format().create_sampler(sampler)
         })?;
         self.records
-            .label(record, id, (object.as_raw(), 0), self.readers.epoch());
+            .label(record, id, (object.raw.as_raw(), 0), self.readers.epoch());
         // SAFETY: the object is this sampler's, and the record is ours to fill.
         unsafe {
             self.driver
                 .format()
                 .encode_sampler(sampler, object, self.records.bytes(record))
         }
-        .inspect_err(|_| samplers.release(id))
+        .inspect_err(|_| _ = samplers.release(id))
     }
 
     /// Undoes [`register`](Self::register), for a record that nothing has seen.

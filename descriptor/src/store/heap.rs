@@ -21,6 +21,7 @@ const CROWDED: usize = 1 << 16;
 pub(crate) struct Shard {
     /// Free slots, as the handles that they issue next.
     handles: [Vec<RawHandle>; KINDS],
+    pub(super) prepared: Vec<RawHandle>,
     pub(super) records: RecordCache,
     pub(crate) changes: Changes,
     /// Scratch for an update that acts at once.

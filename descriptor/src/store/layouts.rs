@@ -1,37 +1,59 @@
-//! Creating layouts. Everything that can be worked out once is worked out here.
+//! Interning layouts, and freeing them.
+//!
+//! Equal descriptions give the same layout, so comparing layouts is comparing pointers. Each call that
+//! returns a layout is a *claim* on it. A layout goes once every claim has been given up, nothing else
+//! has a clone of it, and the frames that could have used it are complete.
 
 use std::sync::{
     Arc,
-    atomic::{AtomicU64, Ordering::Relaxed},
+    atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
 };
 
-use ash::vk::{self, DescriptorBindingFlags as Flags, Handle as _};
+use ash::vk::DescriptorBindingFlags as Flags;
 use rustc_hash::FxHashMap;
 
 use super::{
-    Arrays, Descriptors, PipelineData, PipelineLayout, RecordCache, SetData, SetLayout, Slots, Step,
+    Arrays, Descriptors, PipelineData, PipelineLayout, PipelineLayoutInfo, RecordCache, References,
+    SetData, SetLayout,
+    describe::{describe, steps},
 };
 use crate::{
-    backend::{Format, MAX_DIRECT, Place},
-    device::{Gpu, Limits, Objects, PER_SET, Setup},
+    backend::Place,
+    device::{Limits, Objects, PER_SET, Setup},
     layout::{
-        BindPoint, Binding, BindingShape, Immutable, PipelineShape, Role, Rules, SetShape,
-        SetUsage, rules, table,
+        BindPoint, Binding, BindingShape, PipelineShape, Role, SetShape, SetUsage, rules, table,
     },
-    support::{Mutex, Scratch, lock},
-    vocabulary::{Cell, Error, ErrorKind, HandleKind, RecordId, Result, Sampler, Source, Type},
+    support::{Mutex, Scratch, lock, try_lock},
+    vocabulary::{ErrorKind, Result, Type},
 };
 
-/// The most cells in a set. It keeps offsets well inside 32 bits.
-const MAX_CELLS: u64 = 1 << 21;
+type SetKey = (Role, Vec<Binding>);
+/// With the IDs of the sets, and the other bind points.
+type PipelineKey = (PipelineShape, Vec<u32>, Vec<BindPoint>);
 
-/// Equal descriptions give the same layout, so comparing layouts is comparing pointers. None is dropped
-/// before the store is.
+struct Entry<T> {
+    /// First, so that they are destroyed before those of the layouts that this one holds.
+    _objects: Objects,
+    layout: T,
+    claims: u64,
+}
+
+/// A layout that has left the tables, and that frames in flight may still use.
+pub(crate) struct Doomed(Either);
+
+enum Either {
+    Set(Entry<SetLayout>),
+    Pipeline(#[expect(dead_code, reason = "it is only dropped")] Entry<PipelineLayout>),
+}
+
+/// Pipeline layouts come first, to be destroyed first.
 #[derive(Default)]
 struct Interned {
-    sets: FxHashMap<(Role, Vec<Binding>), SetLayout>,
-    pipelines: FxHashMap<(PipelineShape, Vec<u32>), PipelineLayout>,
-    objects: Objects,
+    pipelines: FxHashMap<PipelineKey, Entry<PipelineLayout>>,
+    sets: FxHashMap<SetKey, Entry<SetLayout>>,
+    /// Those that had no claim when they were listed.
+    unclaimed: (Vec<PipelineKey>, Vec<SetKey>),
+    next_id: u32,
     /// For immutable samplers.
     cache: RecordCache,
 }
@@ -43,6 +65,9 @@ pub(crate) struct Layouts {
     pub(crate) setup: Setup,
     pub(crate) heap: SetLayout,
     interned: Mutex<Interned>,
+    any_unclaimed: AtomicBool,
+    /// IDs are used again, so that they stay dense.
+    free_ids: Mutex<Vec<u32>>,
 }
 
 impl Layouts {
@@ -54,19 +79,17 @@ impl Layouts {
     ) -> Result<Self> {
         static OWNERS: AtomicU64 = AtomicU64::new(0);
         let (owner, mut interned) = (OWNERS.fetch_add(1, Relaxed), Interned::default());
-        loop {
-            let error =
-                match interned.set_layout(descriptors, owner, table::describe(&setup), |_| ()) {
-                    Ok(heap) => {
-                        return Ok(Self {
-                            owner,
-                            setup,
-                            heap,
-                            interned: Mutex::new(interned),
-                        });
-                    }
-                    Err(error) => error,
-                };
+        let free_ids = Mutex::default();
+        let heap = loop {
+            let error = match interned.claim_set(
+                descriptors,
+                (owner, &free_ids),
+                table::describe(&setup),
+                |_| (),
+            ) {
+                Ok(heap) => break heap,
+                Err(error) => error,
+            };
             match *error.kind() {
                 ErrorKind::Limit {
                     name: PER_SET,
@@ -77,7 +100,15 @@ impl Layouts {
                 }
                 _ => return Err(error),
             }
-        }
+        };
+        Ok(Self {
+            owner,
+            setup,
+            heap,
+            interned: Mutex::new(interned),
+            any_unclaimed: AtomicBool::new(false),
+            free_ids,
+        })
     }
 
     pub(crate) fn set_layout(
@@ -89,17 +120,18 @@ impl Layouts {
     ) -> Result<SetLayout> {
         let mut bindings = bindings.to_vec();
         bindings.sort_by_key(|binding| binding.number);
-        if usage == SetUsage::PerDraw {
-            for binding in &mut bindings {
+        for binding in &mut bindings {
+            binding.flags &= !Flags::UPDATE_UNUSED_WHILE_PENDING;
+            if usage == SetUsage::PerDraw {
                 binding.ty = Type::from_vk(binding.ty).map_or(binding.ty, |ty| ty.placed().vk());
                 binding.flags &= Flags::PARTIALLY_BOUND;
             }
         }
         rules::check_layout(&self.setup.choice, &self.setup.probe, &bindings)?;
         let add_steps = |data: &mut SetData| data.steps = steps(descriptors, arrays, data);
-        lock(&self.interned).set_layout(
+        lock(&self.interned).claim_set(
             descriptors,
-            self.owner,
+            (self.owner, &self.free_ids),
             (Role::Engine(usage), bindings),
             add_steps,
         )
@@ -107,29 +139,169 @@ impl Layouts {
 
     pub(crate) fn pipeline_layout(
         &self,
-        format: &dyn Format,
-        point: BindPoint,
-        sets: &[&SetLayout],
-        constants: (u32, vk::ShaderStageFlags),
+        descriptors: &Descriptors,
+        info: &PipelineLayoutInfo<'_>,
     ) -> Result<PipelineLayout> {
-        let prepared: Vec<_> = sets.iter().map(|set| &set.0.prepared).collect();
-        let shapes: Vec<_> = prepared.iter().map(|set| &set.shape).collect();
-        let shape =
-            rules::check_pipeline_layout(&self.setup, self.owner, point, &shapes, constants)?;
+        let interned = &mut *lock(&self.interned);
+        let gap = if info.independent_sets {
+            Role::Absent
+        } else {
+            Role::Engine(SetUsage::Persistent)
+        };
+        let set = |set: &Option<&SetLayout>| match set {
+            Some(set) => Ok((*set).clone()),
+            None => interned.claim_set(
+                descriptors,
+                (self.owner, &self.free_ids),
+                (gap, Vec::new()),
+                |_| (),
+            ),
+        };
+        let sets: Vec<_> = info.sets.iter().map(set).collect::<Result<_>>()?;
+        let (&first, rest) = info.points.split_first().ok_or(ErrorKind::InvalidLayout(
+            "a pipeline layout needs a bind point",
+        ))?;
 
-        let mut interned = lock(&self.interned);
-        let key = (shape, shapes.iter().map(|set| set.id).collect());
-        if let Some(layout) = interned.pipelines.get(&key) {
-            return Ok(layout.clone());
+        let mut claim = |point, others: &[PipelineLayout]| {
+            let prepared: Vec<_> = sets.iter().map(|set| &set.0.prepared).collect();
+            let shapes: Vec<_> = prepared.iter().map(|set| &set.shape).collect();
+            let shape = rules::check_pipeline_layout(
+                &self.setup,
+                self.owner,
+                (point, info.independent_sets),
+                &shapes,
+                info.push_constants,
+            )?;
+            let key = pipeline_key(&shape, &sets, others);
+            if let Some(entry) = interned.pipelines.get_mut(&key) {
+                entry.claims += 1;
+                return Ok(entry.layout.clone());
+            }
+            let mut objects = Objects::default();
+            let prepared = descriptors.driver.format().prepare_pipeline(
+                shape,
+                &prepared,
+                &self.setup.probe,
+                &mut objects,
+            )?;
+            let layout = PipelineLayout(Arc::new(PipelineData {
+                prepared,
+                sets: sets.clone(),
+                others: others.to_vec(),
+            }));
+            interned.pipelines.insert(
+                key,
+                Entry {
+                    _objects: objects,
+                    layout: layout.clone(),
+                    claims: 1,
+                },
+            );
+            Result::<_>::Ok(layout)
+        };
+        let mut others = Vec::new();
+        let made = (rest.iter().filter(|&&point| point != first))
+            .try_for_each(|&point| claim(point, &[]).map(|layout| others.push(layout)))
+            .and_then(|()| claim(first, &others));
+        // They live for as long as the first has them.
+        others
+            .iter()
+            .try_for_each(|other| self.unclaim(interned, other))?;
+        made
+    }
+
+    pub(crate) fn free_pipeline_layout(&self, layout: &PipelineLayout) -> Result<()> {
+        self.check_owner(layout.0.owner)?;
+        self.unclaim(&mut lock(&self.interned), layout)
+    }
+
+    fn unclaim(&self, interned: &mut Interned, layout: &PipelineLayout) -> Result<()> {
+        let key = pipeline_key(&layout.0, &layout.0.sets, &layout.0.others);
+        if self.give_up(interned.pipelines.get_mut(&key))? {
+            interned.unclaimed.0.push(key);
         }
-        let mut objects = Objects::default();
-        let layout = PipelineLayout(Arc::new(PipelineData {
-            prepared: format.prepare_pipeline(shape, &prepared, &self.setup.probe, &mut objects)?,
-            sets: sets.iter().copied().cloned().collect(),
-        }));
-        interned.objects.append(objects);
-        interned.pipelines.insert(key, layout.clone());
-        Ok(layout)
+        Ok(())
+    }
+
+    pub(crate) fn free_set_layout(&self, layout: &SetLayout) -> Result<()> {
+        self.check_owner(layout.0.owner)?;
+        let (interned, key) = (
+            &mut *lock(&self.interned),
+            (layout.0.role, layout.0.described.clone()),
+        );
+        if self.give_up(
+            interned
+                .sets
+                .get_mut(&key)
+                .filter(|_| layout.usage().is_some()),
+        )? {
+            interned.unclaimed.1.push(key);
+        }
+        Ok(())
+    }
+
+    fn check_owner(&self, owner: u64) -> Result<()> {
+        (owner == self.owner)
+            .then_some(())
+            .ok_or_else(|| ErrorKind::ForeignObject.into())
+    }
+
+    /// Gives up one claim. Returns whether that was the last.
+    fn give_up<T>(&self, entry: Option<&mut Entry<T>>) -> Result<bool> {
+        let rule =
+            ErrorKind::InvalidCall("a layout can be freed only once for each call that made it");
+        let entry = entry.filter(|entry| entry.claims > 0).ok_or(rule)?;
+        entry.claims -= 1;
+        self.any_unclaimed.fetch_or(entry.claims == 0, Relaxed);
+        Ok(entry.claims == 0)
+    }
+
+    /// Moves the layouts that nothing has any more to `doomed`, and lets go of their samplers. Returns
+    /// whether there were any. It never waits for a thread that is making a layout.
+    pub(crate) fn sweep(&self, doomed: &mut Vec<Doomed>, references: &mut References) -> bool {
+        let Some(mut interned) = self
+            .any_unclaimed
+            .load(Relaxed)
+            .then(|| try_lock(&self.interned))
+            .flatten()
+        else {
+            return false;
+        };
+        let (
+            Interned {
+                pipelines,
+                sets,
+                unclaimed,
+                ..
+            },
+            before,
+        ) = (&mut *interned, doomed.len());
+        sweep(
+            pipelines,
+            &mut unclaimed.0,
+            |layout| Arc::get_mut(&mut layout.0).is_some(),
+            |entry| doomed.push(Doomed(Either::Pipeline(entry))),
+        );
+        sweep(
+            sets,
+            &mut unclaimed.1,
+            |layout| Arc::get_mut(&mut layout.0).is_some(),
+            |entry| {
+                references.lose_all(entry.layout.0.sampler_records());
+                doomed.push(Doomed(Either::Set(entry)));
+            },
+        );
+        self.any_unclaimed
+            .store(unclaimed.0.len() + unclaimed.1.len() > 0, Relaxed);
+        doomed.len() > before
+    }
+
+    /// No commands that use the layout are pending.
+    pub(crate) fn destroy(&self, descriptors: &Descriptors, doomed: Doomed) {
+        if let Either::Set(Entry { layout, .. }) = &doomed.0 {
+            descriptors.driver.placer().forget_layout(layout.0.id);
+            lock(&self.free_ids).push(layout.0.id);
+        }
     }
 
     /// The host memory that they hold.
@@ -137,8 +309,8 @@ impl Layouts {
         let Interned {
             sets, pipelines, ..
         } = &*lock(&self.interned);
-        let set = |layout: &SetLayout| {
-            let each = size_of::<(Binding, BindingShape, Place)>();
+        let set = |Entry { layout, .. }: &Entry<SetLayout>| {
+            let each = size_of::<(Binding, Binding, BindingShape, Place)>();
             let lists = each * layout.0.bindings.capacity() + size_of_val(&*layout.0.steps);
             size_of::<SetData>() + lists + layout.0.blank.bytes()
         };
@@ -148,166 +320,74 @@ impl Layouts {
     }
 }
 
+fn pipeline_key(
+    shape: &PipelineShape,
+    sets: &[SetLayout],
+    others: &[PipelineLayout],
+) -> PipelineKey {
+    (
+        shape.clone(),
+        sets.iter().map(|set| set.0.id).collect(),
+        others.iter().map(|other| other.0.point).collect(),
+    )
+}
+
+/// Takes out of `table` each of the `unclaimed` that still has no claim and is `alone`.
+fn sweep<K: Eq + std::hash::Hash, T>(
+    table: &mut FxHashMap<K, Entry<T>>,
+    unclaimed: &mut Vec<K>,
+    alone: impl Fn(&mut T) -> bool,
+    mut take: impl FnMut(Entry<T>),
+) {
+    unclaimed.retain(|key| {
+        match table
+            .get_mut(key)
+            .filter(|entry| entry.claims == 0)
+            .map(|entry| alone(&mut entry.layout))
+        {
+            Some(true) => {
+                table.remove(key).into_iter().for_each(&mut take);
+                false
+            }
+            waits => waits.is_some(),
+        }
+    });
+    unclaimed.trim(0);
+    table.trim(0);
+}
+
 impl Interned {
     /// The bindings are valid and in order. `complete` has the last word on a new layout.
-    fn set_layout(
+    fn claim_set(
         &mut self,
         descriptors: &Descriptors,
-        owner: u64,
-        key: (Role, Vec<Binding>),
+        (owner, free_ids): (u64, &Mutex<Vec<u32>>),
+        key: SetKey,
         complete: impl FnOnce(&mut SetData),
     ) -> Result<SetLayout> {
-        if let Some(layout) = self.sets.get(&key) {
-            return Ok(layout.clone());
+        if let Some(entry) = self.sets.get_mut(&key) {
+            entry.claims += 1;
+            return Ok(entry.layout.clone());
         }
-        let (role, bindings) = &key;
-        let mut shape = SetShape::empty(owner, self.sets.len() as u32, *role);
-        shape.last_number = bindings.last().map(|binding| binding.number);
-        let described = bindings
-            .iter()
-            .filter(|binding| binding.count > 0)
-            .try_for_each(|binding| {
-                add_binding(descriptors, &mut shape, binding, &mut self.cache)
-                    .map_err(|error| error.in_binding(binding.number))
-            });
-        let mut data = SetData::new(shape);
-        match described.and_then(|()| prepare(descriptors, &mut data)) {
-            Ok(objects) => self.objects.append(objects),
-            Err(error) => {
-                let samplers = data.bindings.iter().flat_map(|binding| &binding.immutable);
-                samplers.for_each(|sampler| descriptors.discard(&mut self.cache, sampler.record));
-                return Err(error);
-            }
-        }
-        complete(&mut data);
-        Ok(self
-            .sets
-            .entry(key)
-            .or_insert(SetLayout(Arc::new(data)))
-            .clone())
-    }
-}
-
-/// Has the backend prepare a layout that can be bound. Returns the Vulkan objects of that.
-fn prepare(descriptors: &Descriptors, data: &mut SetData) -> Result<Objects> {
-    let mut objects = Objects::default();
-    if !matches!(data.role, Role::Engine(SetUsage::HostOnly) | Role::NoHeap) {
-        descriptors
-            .driver
-            .format()
-            .prepare_set(&mut data.prepared, &mut objects)?;
-        if data.is_staged() && data.dynamic_cells == 0 {
-            data.blank = descriptors.blank_staging(data);
-        }
-    }
-    Ok(objects)
-}
-
-fn steps(descriptors: &Descriptors, arrays: &Arrays, data: &SetData) -> Box<[Step]> {
-    let plain = !data.has(Type::Inline) && !data.has(Type::Mutable);
-    if data.role != Role::Engine(SetUsage::PerDraw) || !plain || data.cells > MAX_DIRECT {
-        return Box::default();
-    }
-    let step = |(binding, element): (&BindingShape, u32)| {
-        let kind = HandleKind::of(binding.ty).filter(|_| !binding.is_fixed());
-        let (size, is_sampler) = (
-            descriptors.records.size(binding.ty),
-            binding.ty == Type::Sampler,
+        let id = lock(free_ids).pop().unwrap_or(self.next_id);
+        self.next_id = self.next_id.max(id + 1);
+        let described = describe(
+            descriptors,
+            SetShape::empty(owner, id, key.0),
+            &key.1,
+            &mut self.cache,
         );
-        Step {
-            slots: kind.map_or_else(Slots::empty_view, |kind| arrays[kind].view()),
-            size: size as u32,
-            offset: data.place(binding).offsets(element)[usize::from(is_sampler)],
-            ty: binding.ty,
-            usual: !is_sampler && size == descriptors.driver.format().usual_size(),
-            binding: binding.position as u8,
-            element: element as u8,
-        }
-    };
-    data.elements(data.cells).map(step).collect()
-}
-
-fn add_binding(
-    descriptors: &Descriptors,
-    data: &mut SetShape,
-    binding: &Binding,
-    cache: &mut RecordCache,
-) -> Result<()> {
-    let known = |ty| Type::from_vk(ty).ok_or(ErrorKind::InvalidLayout("unknown descriptor type"));
-    let ty = known(binding.ty)?;
-    let count = if ty == Type::Inline {
-        binding.count / 4
-    } else {
-        binding.count
-    };
-    let end = u64::from(data.cells) + u64::from(count);
-    if end > MAX_CELLS {
-        return Err(Error::limit("the descriptors in one set", MAX_CELLS, end));
+        let (mut data, objects) = described.inspect_err(|_| lock(free_ids).push(id))?;
+        complete(&mut data);
+        let layout = SetLayout(Arc::new(data));
+        self.sets.insert(
+            key,
+            Entry {
+                _objects: objects,
+                layout: layout.clone(),
+                claims: 1,
+            },
+        );
+        Ok(layout)
     }
-    let mut accepts = if ty == Type::Mutable { 0 } else { ty.bit() };
-    for &listed in &binding.mutable_types {
-        accepts |= known(listed)?.bit();
-    }
-    let mut added = BindingShape {
-        number: binding.number,
-        ty,
-        accepts,
-        first: data.cells,
-        count,
-        stages: binding.stages,
-        flags: binding.flags,
-        immutable: Vec::new(),
-        planes: planes_of(&descriptors.gpu, binding)?,
-        position: data.bindings.len(),
-        blank: blank_cell(&descriptors.rules, ty, binding),
-    };
-    let made = binding.samplers.iter().try_for_each(|&description| {
-        let record = descriptors.register(cache, Type::Sampler, Source::Sampler(&description))?;
-        let raw = vk::Sampler::from_raw(descriptors.records.object(record).0);
-        added.immutable.push(Immutable {
-            description,
-            record,
-            raw,
-        });
-        Ok(())
-    });
-    data.bindings.push(added);
-    data.cells += count;
-    data.dynamic_cells += if ty.is_dynamic() { count } else { 0 };
-    data.types |= ty.bit();
-    made
-}
-
-fn blank_cell(rules: &Rules, ty: Type, binding: &Binding) -> Cell {
-    match ty {
-        _ if binding.samplers.iter().any(Sampler::is_immutable_only) => Cell::UNDEFINED,
-        Type::Inline => Cell::word(0),
-        // These have no null. A recycled set must not keep a dead one: some drivers follow it.
-        Type::Sampler | Type::InputAttachment => Cell::of(RecordId::placeholder(ty)),
-        _ => rules.null(ty, !binding.samplers.is_empty()),
-    }
-}
-
-/// How many descriptors the driver takes for each element of the binding.
-fn planes_of(gpu: &Gpu, binding: &Binding) -> Result<u32> {
-    let Some(format) = binding
-        .samplers
-        .first()
-        .and_then(|sampler| sampler.ycbcr?.format())
-    else {
-        return Ok(1);
-    };
-    let info = vk::PhysicalDeviceImageFormatInfo2::default()
-        .format(format)
-        .ty(vk::ImageType::TYPE_2D)
-        .usage(vk::ImageUsageFlags::SAMPLED);
-    let mut ycbcr = vk::SamplerYcbcrConversionImageFormatProperties::default();
-    let mut properties = vk::ImageFormatProperties2::default().push_next(&mut ycbcr);
-    let (instance, physical) = (&gpu.instance, gpu.physical);
-    // SAFETY: the instance is alive, and has Vulkan 1.1.
-    unsafe {
-        instance.get_physical_device_image_format_properties2(physical, &info, &mut properties)
-    }
-    .map_err(Error::vulkan("vkGetPhysicalDeviceImageFormatProperties2"))?;
-    Ok(ycbcr.combined_image_sampler_descriptor_count.max(1))
 }

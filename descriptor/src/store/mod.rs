@@ -4,14 +4,18 @@
 //! sets refer to records, so a copy moves an ID, and a count of those references says exactly when
 //! the resource is free.
 
+mod arrays;
 mod batch;
 mod changes;
+mod describe;
 mod descriptors;
+mod graveyard;
 mod heap;
 mod layouts;
 mod pipeline_layout;
 mod placeholders;
 mod placing;
+mod prepared;
 mod readers;
 mod records;
 mod samplers;
@@ -24,25 +28,28 @@ mod update;
 use std::sync::Arc;
 
 pub(crate) use self::{
+    arrays::Arrays,
     batch::{Applying, Batch},
     changes::{Changes, References},
     descriptors::Descriptors,
+    graveyard::Graveyard,
     heap::{Heap, Shard},
-    layouts::Layouts,
+    layouts::{Doomed, Layouts},
     pipeline_layout::PipelineData,
     placeholders::Placeholders,
     placing::{Backing, Placing},
+    prepared::PreparedSlots,
     readers::{ReadFilter, Readers, Reads},
     records::{Directory, RecordCache, Records, Unreferenced},
     samplers::Samplers,
     set::Sets,
     set_layout::{SetData, Step},
     set_state::{BuilderId, Pin, SetChange, SetInner},
-    slots::{Arrays, Shortage, SlotView, Slots, Word},
+    slots::{Shortage, SlotView, Slots, Word},
     update::Content,
 };
 pub use self::{
-    pipeline_layout::PipelineLayout,
+    pipeline_layout::{PipelineLayout, PipelineLayoutInfo},
     set::Set,
     set_layout::SetLayout,
     update::{SetRange, Update},

@@ -5,18 +5,52 @@ use std::{ffi::c_void, fmt, ops::Deref, sync::Arc};
 use ash::vk;
 
 use super::SetLayout;
-use crate::backend::PreparedPipeline;
+use crate::{
+    backend::PreparedPipeline,
+    layout::BindPoint,
+    vocabulary::{ErrorKind, Result},
+};
+
+/// All that a [`PipelineLayout`] can be made from. Start from [`new`](Self::new) and set fields.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct PipelineLayoutInfo<'a> {
+    /// The layout is for the first of these, and [has](PipelineLayout::at) the rest.
+    pub points: &'a [BindPoint],
+    /// By set number. `None` is an empty set, or with `independent_sets`, one that another library has.
+    pub sets: &'a [Option<&'a SetLayout>],
+    /// As in Vulkan, ranges may overlap, and a stage has at most one. The default is none.
+    pub push_constants: &'a [vk::PushConstantRange],
+    /// For pipeline libraries that each know only their own sets. The engine has enabled
+    /// `graphicsPipelineLibrary`. Off by default.
+    pub independent_sets: bool,
+}
+
+impl<'a> PipelineLayoutInfo<'a> {
+    /// These sets, for these bind points.
+    pub fn new(points: &'a [BindPoint], sets: &'a [Option<&'a SetLayout>]) -> Self {
+        Self {
+            points,
+            sets,
+            push_constants: &[],
+            independent_sets: false,
+        }
+    }
+}
 
 /// A pipeline layout. It is cheap to clone, and equal descriptions give equal layouts.
 ///
-/// [`Bindery::create_pipeline`](crate::Bindery::create_pipeline) applies it. For what that does not cover, such as shader objects,
-/// [`raw`](Self::raw), [`flags`](Self::flags) and [`stage_chain`](Self::stage_chain) give the parts.
+/// [`create_pipeline`](crate::Bindery::create_pipeline) and [`create_shaders`](crate::Bindery::create_shaders)
+/// apply it. For what they do not cover, [`raw`](Self::raw), [`flags`](Self::flags) and
+/// [`stage_chain`](Self::stage_chain) give the parts.
 #[derive(Clone)]
 pub struct PipelineLayout(pub(crate) Arc<PipelineData>);
 
 pub(crate) struct PipelineData {
     pub(crate) prepared: PreparedPipeline,
     pub(crate) sets: Vec<SetLayout>,
+    /// The same layout for its other bind points.
+    pub(super) others: Vec<PipelineLayout>,
 }
 
 impl Deref for PipelineData {
@@ -31,7 +65,7 @@ impl Deref for PipelineData {
 impl PipelineData {
     /// How many sets, from the first, stay bound across a change between the two layouts.
     pub(crate) fn compatible_sets(&self, other: &Self) -> usize {
-        if (self.push_bytes, self.push_stages) != (other.push_bytes, other.push_stages) {
+        if (&self.ranges, self.independent) != (&other.ranges, other.independent) {
             return 0;
         }
         self.sets
@@ -43,12 +77,23 @@ impl PipelineData {
 }
 
 impl PipelineLayout {
-    /// The set layouts, by set number.
+    /// The layout to [use](crate::Builder::use_layout) at one of the bind points that it was made for.
+    #[inline]
+    pub fn at(&self, point: BindPoint) -> Result<&Self> {
+        let found = [self]
+            .into_iter()
+            .chain(&self.0.others)
+            .find(|layout| layout.0.point == point);
+        found.ok_or_else(|| ErrorKind::InvalidCall("the layout is for another bind point").into())
+    }
+
+    /// The set layouts, by set number. One that was left out has no bindings.
     pub fn sets(&self) -> &[SetLayout] {
         &self.0.sets
     }
 
-    /// The Vulkan layout, or null where pipelines take none. It is destroyed with Bindery.
+    /// The Vulkan layout, or null where pipelines take none. It is destroyed with Bindery, unless
+    /// the layout is [freed](crate::Bindery::free_pipeline_layout).
     pub fn raw(&self) -> vk::PipelineLayout {
         self.0.raw
     }
@@ -77,7 +122,7 @@ impl fmt::Debug for PipelineLayout {
         f.debug_struct("PipelineLayout")
             .field("point", &self.0.point)
             .field("sets", &self.0.sets)
-            .field("push_constant_bytes", &self.0.push_bytes)
+            .field("push_constants", &self.0.ranges)
             .finish_non_exhaustive()
     }
 }

@@ -6,7 +6,7 @@ use ash::vk::{self, Handle as _};
 
 use super::{Descriptors, Records};
 use crate::{
-    backend::Driver,
+    backend::{Driver, SamplerObject},
     device::{Gpu, MemoryUsage, Objects, OwnedBuffer, OwnedImage},
     vocabulary::{
         Buffer, Capabilities, Cell, Image, RecordId, Result, Sampler, Source, TexelBuffer, Type,
@@ -32,6 +32,7 @@ pub(crate) struct Placeholders {
     objects: Objects,
     images: Vec<(OwnedImage, [f32; 4])>,
     buffer: Option<OwnedBuffer>,
+    sampler: Option<SamplerObject>,
 }
 
 impl Placeholders {
@@ -48,6 +49,7 @@ impl Placeholders {
             objects: Objects::default(),
             images: Vec::new(),
             buffer: None,
+            sampler: None,
         };
         let fill = |record: RecordId, source: Source<'_>| {
             records.open(record.ty())?;
@@ -113,7 +115,7 @@ impl Placeholders {
         let view = self
             .objects
             .keep(gpu.own("vkCreateImageView", name, unsafe {
-                gpu.device.create_image_view(&info, None)
+                gpu.device.create_image_view(&info, gpu.callbacks())
             })?);
         // SAFETY: the view was made from `info`, and lives as long as Bindery.
         Ok(unsafe { Image::new(view, &info, usage, vk::ImageLayout::GENERAL) })
@@ -122,13 +124,12 @@ impl Placeholders {
     fn sampler(&mut self, driver: &Driver, records: &Records) -> Result<()> {
         // SAFETY: the default create-info is valid on every device.
         let sampler = unsafe { Sampler::new(&vk::SamplerCreateInfo::default()) }?;
-        let object = driver
-            .format()
-            .create_sampler(&sampler)?
-            .map_or(vk::Sampler::null(), |object| self.objects.keep(object));
+        let object = self
+            .sampler
+            .insert(driver.format().create_sampler(&sampler)?);
         let record = RecordId::placeholder(Type::Sampler);
         records.open(Type::Sampler)?;
-        records.label(record, 0, (object.as_raw(), 0), 0);
+        records.label(record, 0, (object.raw.as_raw(), 0), 0);
         // SAFETY: the object is this sampler's, and nothing has seen the record yet.
         unsafe {
             driver
@@ -161,7 +162,7 @@ impl Placeholders {
                 .offset(offset)
                 .range(BUFFER_BYTES);
             // SAFETY: the buffer is bound, and every device has this format for texel buffers.
-            let created = unsafe { gpu.device.create_buffer_view(&info, None) };
+            let created = unsafe { gpu.device.create_buffer_view(&info, gpu.callbacks()) };
             let view =
                 self.objects
                     .keep(gpu.own("vkCreateBufferView", "null texel buffer", created)?);

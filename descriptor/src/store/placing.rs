@@ -1,8 +1,8 @@
 //! How the versions of persistent sets get their memory and their bytes.
 
-use std::sync::atomic::AtomicUsize;
+use std::sync::{RwLockReadGuard, atomic::AtomicUsize};
 
-use super::{Descriptors, SetData};
+use super::{Descriptors, SetData, graveyard::Graves};
 use crate::{
     backend::{Location, Pages, Placement, WriteList, Writer},
     layout::BindingShape,
@@ -54,11 +54,31 @@ impl Backing for Placing<'_> {
     ) -> impl FnMut(&BindingShape, u32, Cell) + 'a {
         let descriptors: &Descriptors = self.descriptors;
         // SAFETY: by the caller's promise.
-        let mut writer =
+        let writer =
             unsafe { Writer::new(&descriptors.gpu, layout, location, self.list, self.stats) };
-        // SAFETY: as above.
-        move |binding, element, cell| unsafe {
-            descriptors.write(&mut writer, binding, element, cell)
+        let mut guarded = Guarded {
+            writer,
+            graves: descriptors.graveyard.read(),
+        };
+        move |binding, element, cell| {
+            let cell = guarded
+                .unless_buried(descriptors, cell)
+                .unwrap_or_else(|| binding.initial(element));
+            // SAFETY: as above.
+            unsafe { descriptors.write(&mut guarded.writer, binding, element, cell) }
         }
+    }
+}
+
+/// A writer, during whose life no resource is destroyed. Dropping it can call the driver, so it comes first.
+struct Guarded<'a> {
+    writer: Writer<'a>,
+    graves: RwLockReadGuard<'a, Graves>,
+}
+
+impl Guarded<'_> {
+    #[inline]
+    fn unless_buried(&self, descriptors: &Descriptors, cell: Cell) -> Option<Cell> {
+        (!self.graves.hold(&descriptors.records, cell)).then_some(cell)
     }
 }

@@ -34,10 +34,12 @@ const AHEAD: usize = 6;
 const MAX_COUNT: u64 = (1 << LAYOUT_SHIFT) - 1;
 const LAYOUT_SHIFT: u32 = 20;
 const BORN_SHIFT: u32 = 24;
+/// The engine has destroyed the record's resource.
+const BURIED: u64 = 1 << 63;
 
 /// What is known about a record beside its bytes.
 struct Label {
-    /// From the top: the epoch of its birth, the index of an image's layout, and the reference count.
+    /// From the top: [`BURIED`], the epoch of its birth, the index of an image's layout, and the reference count.
     word: AtomicU64,
     /// The key for the engine.
     key: AtomicU64,
@@ -289,7 +291,7 @@ impl Records {
     #[inline]
     pub(crate) fn label(&self, id: RecordId, key: u64, (object, layout): (u64, u8), epoch: u64) {
         // A birth that is stated too early only keeps the record longer.
-        let born = epoch.min(u64::MAX >> BORN_SHIFT);
+        let born = epoch.min(!BURIED >> BORN_SHIFT);
         let label = self.directory().label(id);
         label.word.store(
             born << BORN_SHIFT | u64::from(layout) << LAYOUT_SHIFT | 1,
@@ -306,7 +308,52 @@ impl Records {
 
     /// The epoch in which it was registered.
     pub(crate) fn born(&self, id: RecordId) -> u64 {
-        self.directory().label(id).word.load(Relaxed) >> BORN_SHIFT
+        (self.directory().label(id).word.load(Relaxed) & !BURIED) >> BORN_SHIFT
+    }
+
+    pub(super) fn is_buried(&self, id: RecordId) -> bool {
+        self.directory().label(id).word.load(Relaxed) & BURIED != 0
+    }
+
+    /// Looks at some chunks from number `first` on, and buries each record whose type, key and birth are
+    /// `dead`. Returns the chunk to go on with, if any. The caller holds the timeline's lock.
+    pub(super) fn bury_some(
+        &self,
+        first: usize,
+        dead: impl Fn(Type, u64, u64) -> bool,
+    ) -> Option<usize> {
+        const AT_ONCE: usize = 8;
+        let supplies = lock(&self.supplies);
+        let starts = Type::all().zip(&*supplies).flat_map(|(ty, supply)| {
+            (0..supply.used)
+                .step_by(CHUNK)
+                .map(move |index| RecordId::new(ty, index))
+        });
+        let mut starts = starts.filter(|&id| {
+            id.0 as usize / CHUNK >= first && !self.directory().chunk(id).load(Relaxed).is_null()
+        });
+        for start in starts.by_ref().take(AT_ONCE) {
+            for id in (start.0..start.0 + CHUNK as u32)
+                .map(RecordId)
+                .filter(|id| id.is_counted())
+            {
+                let label = self.directory().label(id);
+                let word = label.word.load(Relaxed);
+                if word & MAX_COUNT != 0
+                    && dead(
+                        id.ty(),
+                        label.key.load(Relaxed),
+                        (word & !BURIED) >> BORN_SHIFT,
+                    )
+                {
+                    // If this fails, another thread has just taken the record for something new.
+                    _ = label
+                        .word
+                        .compare_exchange(word, word | BURIED, Relaxed, Relaxed);
+                }
+            }
+        }
+        starts.next().map(|id| id.0 as usize / CHUNK)
     }
 
     /// The image view or sampler, and the index of the image's layout.

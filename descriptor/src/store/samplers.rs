@@ -6,15 +6,14 @@ use ash::vk;
 use rustc_hash::FxHashMap;
 
 use crate::{
-    device::Owned,
+    backend::SamplerObject,
     support::Scratch,
     vocabulary::{Error, RawHandle, Result, Sampler},
 };
 
 struct Shared {
     description: Sampler,
-    /// Descriptor heaps make descriptors without an object.
-    object: Option<Owned<vk::Sampler>>,
+    object: SamplerObject,
     /// The records made from it.
     records: u32,
     /// The slot that it was last inserted into, which may have changed since.
@@ -26,6 +25,8 @@ pub(crate) struct Samplers {
     ids: FxHashMap<Sampler, u64>,
     shared: FxHashMap<u64, Shared>,
     last_id: u64,
+    /// How many are Bindery's own, and not the engine's.
+    own: u64,
     /// For each shared handle, the inserts beyond the first that are not yet removed.
     sharers: FxHashMap<RawHandle, u64>,
 }
@@ -36,17 +37,17 @@ impl Samplers {
         &mut self,
         description: &Sampler,
         limit: u32,
-        create: impl FnOnce() -> Result<Option<Owned<vk::Sampler>>>,
-    ) -> Result<(u64, vk::Sampler)> {
+        create: impl FnOnce() -> Result<SamplerObject>,
+    ) -> Result<(u64, &SamplerObject)> {
         let id = self
             .ids
             .get(description)
             .copied()
             .unwrap_or(self.last_id + 1);
-        let alive = self.shared.len() as u64;
+        let (alive, own) = (self.own, description.raw == vk::Sampler::null());
         let shared = match self.shared.entry(id) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(_) if alive >= limit.into() => {
+            Entry::Vacant(_) if own && alive >= limit.into() => {
                 return Err(Error::limit(
                     "maxSamplerAllocationCount",
                     limit.into(),
@@ -55,7 +56,7 @@ impl Samplers {
             }
             Entry::Vacant(entry) => {
                 let object = create()?;
-                self.last_id = id;
+                (self.last_id, self.own) = (id, alive + u64::from(own));
                 self.ids.insert(*description, id);
                 entry.insert(Shared {
                     description: *description,
@@ -66,23 +67,29 @@ impl Samplers {
             }
         };
         shared.records += 1;
-        Ok((
-            id,
-            shared
-                .object
-                .as_ref()
-                .map_or(vk::Sampler::null(), |object| object.raw),
-        ))
+        Ok((id, &shared.object))
     }
 
-    /// Counts one record less, and destroys the object with the last.
-    pub(crate) fn release(&mut self, id: u64) {
-        if let Entry::Occupied(mut entry) = self.shared.entry(id) {
-            entry.get_mut().records -= 1;
-            if entry.get().records == 0 {
-                self.ids.remove(&entry.remove().description);
+    /// Counts one record less, and destroys the object with the last. Returns the key to report, if any.
+    pub(crate) fn release(&mut self, id: u64) -> Option<u64> {
+        let shared = self.shared.get_mut(&id)?;
+        let description = shared.description;
+        shared.records -= 1;
+        if shared.records == 0 {
+            self.shared.remove(&id);
+            self.own -= u64::from(description.raw == vk::Sampler::null());
+            if self.ids.get(&description) == Some(&id) {
+                self.ids.remove(&description);
             }
         }
+        description.key
+    }
+
+    /// Says that the engine's sampler with this key is gone. Returns the IDs that it had.
+    pub(super) fn forget(&mut self, key: u64) -> impl Iterator<Item = u64> {
+        self.ids
+            .extract_if(move |description, _| description.key == Some(key))
+            .map(|(_, id)| id)
     }
 
     /// Shares a slot that holds this sampler. `held` gives the sampler ID behind a live handle.
@@ -91,7 +98,11 @@ impl Samplers {
         description: &Sampler,
         held: impl FnOnce(RawHandle) -> Option<u64>,
     ) -> Option<RawHandle> {
-        let id = *self.ids.get(description)?;
+        // The engine is owed a release for each insert of its own sampler.
+        let id = *self
+            .ids
+            .get(description)
+            .filter(|_| description.key.is_none())?;
         let slot = Some(self.shared.get(&id)?.slot).filter(|&slot| held(slot) == Some(id))?;
         *self.sharers.entry(slot).or_default() += 1;
         Some(slot)
@@ -127,6 +138,12 @@ impl Samplers {
             entry.remove();
         }
         true
+    }
+
+    pub(crate) fn trim(&mut self) {
+        self.ids.trim(0);
+        self.shared.trim(0);
+        self.sharers.trim(0);
     }
 
     pub(super) fn bytes(&self) -> usize {

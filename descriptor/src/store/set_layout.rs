@@ -5,13 +5,28 @@ use std::{fmt, ops::Deref, sync::Arc};
 use super::SlotView;
 use crate::{
     backend::{PreparedSet, Staging},
-    layout::SetShape,
+    layout::{Binding, Role, SetShape, SetUsage},
     vocabulary::Type,
 };
 
 /// A set layout. It is cheap to clone, and equal descriptions give equal layouts.
 #[derive(Clone)]
 pub struct SetLayout(pub(crate) Arc<SetData>);
+
+impl SetLayout {
+    /// Its bindings in ascending order, as they are taken: see [`SetUsage::PerDraw`].
+    pub fn bindings(&self) -> &[Binding] {
+        &self.0.described
+    }
+
+    /// How its sets are used. `None` for the heap's layout, and for a set that was left out.
+    pub fn usage(&self) -> Option<SetUsage> {
+        match self.0.role {
+            Role::Engine(usage) => Some(usage),
+            _ => None,
+        }
+    }
+}
 
 impl PartialEq for SetLayout {
     fn eq(&self, other: &Self) -> bool {
@@ -35,6 +50,7 @@ impl fmt::Debug for SetLayout {
 
 pub(crate) struct SetData {
     pub(crate) prepared: PreparedSet,
+    pub(super) described: Vec<Binding>,
     /// For a per-draw layout: a set with nothing written yet.
     pub(crate) blank: Staging,
     /// Where each descriptor goes, if sets of this layout can be written directly.
@@ -46,6 +62,7 @@ impl SetData {
     pub(crate) fn new(shape: SetShape) -> Self {
         Self {
             prepared: PreparedSet::new(shape),
+            described: Vec::new(),
             blank: Staging::default(),
             steps: Box::default(),
         }

@@ -158,7 +158,6 @@ impl State {
 pub(crate) struct SetInner {
     /// Unique in the process, and not a [`HandleKind`]'s number.
     pub(crate) id: u64,
-    pub(crate) layout: SetLayout,
     /// By frame in flight.
     shortcuts: Box<[Shortcut]>,
     /// Counts the changes to bindings that are not update-after-bind.
@@ -166,6 +165,8 @@ pub(crate) struct SetInner {
     /// Read without the lock, and written under it.
     cells: Box<[AtomicU64]>,
     state: Mutex<State>,
+    /// Last, so that it outlives the versions.
+    pub(crate) layout: SetLayout,
 }
 
 impl SetInner {

@@ -7,16 +7,12 @@
 //! The array has its largest size from the start, so it never moves under a reader. It is allocated as
 //! zeroes, which cost no memory until they are written. A word of zero is a slot that was never used.
 
-use std::{
-    ops::Index,
-    sync::{LazyLock, atomic::Ordering::*},
-};
+use std::sync::{LazyLock, atomic::Ordering::*};
 
 use crate::{
-    device::{Limits, array_len},
-    layout::Rules,
+    device::array_len,
     support::{AtomicU64, DirtySet, Mutex, Scratch, lock, zeroed_words},
-    vocabulary::{HandleKind, KINDS, RawHandle, RecordId, Result, Type},
+    vocabulary::{HandleKind, RawHandle, RecordId, Result},
 };
 
 /// The most slots that a thread takes at a time.
@@ -412,52 +408,5 @@ impl Slots {
     pub(crate) fn bytes(&self) -> usize {
         let supply = lock(&self.supply);
         size_of_val(&*self.words) + supply.ready.bytes() + supply.worn.bytes()
-    }
-}
-
-/// The heap's arrays, by kind.
-pub(crate) struct Arrays([Slots; KINDS]);
-
-impl Arrays {
-    pub(crate) fn new(limits: &Limits, rules: &Rules) -> Self {
-        Self(std::array::from_fn(|kind| {
-            let kind = HandleKind::ALL[kind];
-            let capacity = limits.capacity(kind);
-            let most = match kind {
-                HandleKind::SampledImage => limits.max_sampled_images,
-                _ => capacity,
-            };
-            let placeholder = match kind.ty() {
-                ty @ (Type::SampledImage | Type::StorageImage | Type::Sampler) => {
-                    RecordId::placeholder(ty)
-                }
-                ty => rules.null(ty, false).main,
-            };
-            Slots::new(kind, capacity, most, placeholder)
-        }))
-    }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &Slots> {
-        self.0.iter()
-    }
-
-    /// The array that grows.
-    #[inline]
-    pub(crate) fn images(&self) -> &Slots {
-        &self[HandleKind::SampledImage]
-    }
-
-    #[inline]
-    pub(crate) fn is_live(&self, kind: HandleKind, handle: RawHandle) -> bool {
-        self[kind].get(handle).is_some()
-    }
-}
-
-impl Index<HandleKind> for Arrays {
-    type Output = Slots;
-
-    #[inline]
-    fn index(&self, kind: HandleKind) -> &Slots {
-        &self.0[kind as usize]
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use ash::vk;
 
-use super::{Backend, HandleKind, RawHandle};
+use super::{Backend, HandleKind, Prepared, RawHandle};
 
 /// The result of a Bindery call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -21,6 +21,7 @@ struct Detail {
     set: Option<u32>,
     binding: Option<u32>,
     element: Option<u32>,
+    advice: Option<String>,
 }
 
 /// The cause of an [`Error`].
@@ -116,6 +117,8 @@ pub enum ErrorKind {
     OverBudget(u64),
     /// A recording can't be [brought up to date](crate::Recording::refresh). Holds the reason.
     RecordAgain(&'static str),
+    /// The prepared descriptor was discarded, or was never made.
+    Discarded(Prepared),
 }
 
 impl Error {
@@ -185,6 +188,12 @@ impl Error {
         self
     }
 
+    /// Says how Bindery's own share caused a refusal, and what cures it.
+    pub(crate) fn advising(mut self, advice: impl Into<Option<String>>) -> Self {
+        self.0.advice = advice.into();
+        self
+    }
+
     pub(crate) fn in_set(mut self, set: u32) -> Self {
         self.0.set = Some(set);
         self
@@ -217,6 +226,7 @@ impl From<ErrorKind> for Error {
             set: None,
             binding: None,
             element: None,
+            advice: None,
         }))
     }
 }
@@ -279,6 +289,9 @@ impl fmt::Display for ErrorKind {
                     "too many frames are in flight: wait for frame {oldest} and retire it"
                 )
             }
+            Self::Discarded(prepared) => {
+                write!(f, "{prepared:?} is not a live prepared descriptor")
+            }
             Self::RecordAgain(reason) => write!(f, "the commands must be recorded again: {reason}"),
             Self::OverBudget(budget) => {
                 write!(
@@ -298,6 +311,7 @@ impl fmt::Display for Error {
             set,
             binding,
             element,
+            advice,
         } = &*self.0;
         let mut separator = "";
         for (name, value) in [("set", set), ("binding", binding), ("element", element)] {
@@ -310,6 +324,9 @@ impl fmt::Display for Error {
             f.write_str(": ")?;
         }
         write!(f, "{kind}")?;
+        advice
+            .iter()
+            .try_for_each(|advice| write!(f, "; {advice}"))?;
         vuid.map_or(Ok(()), |vuid| write!(f, " ({vuid})"))
     }
 }

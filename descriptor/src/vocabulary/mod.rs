@@ -20,7 +20,7 @@ pub(crate) use self::{
 };
 pub use self::{
     config::{Backend, Capabilities, Capacities, Config},
-    descriptor::Descriptor,
+    descriptor::{Descriptor, Prepared},
     error::{Error, ErrorKind, Result},
     handle::{DrawHandle, Handle, HandleKind, Kind, RawHandle, kind},
     report::{Occupancy, Report, Slot, SlotState, Stats},

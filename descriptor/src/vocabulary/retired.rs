@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{HandleKind, RawHandle};
+use super::{Class, HandleKind, RawHandle, Type};
 
 /// What [`Bindery::retire`](crate::Bindery::retire) and [`Recording::end`](crate::Recording::end)
 /// report. They only append: drain the lists, and reuse the value.
@@ -17,7 +17,7 @@ pub struct Retired {
 
 /// A resource that no slot, set, frame in flight or recording refers to any more.
 ///
-/// Each insert, replace, or write into a persistent or host-only set registers its resource once,
+/// Each insert, replace, prepare, or write into a persistent or host-only set registers its resource once,
 /// and is answered by exactly one of these, however often it was copied. A resource that was
 /// registered twice may be destroyed after the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,6 +41,21 @@ pub enum ResourceKind {
     TexelBuffer,
     /// An [`AccelerationStructure`](crate::AccelerationStructure).
     AccelerationStructure,
+    /// A [`Sampler`](crate::Sampler) that is [the engine's own](crate::Sampler::existing).
+    Sampler,
+}
+
+impl ResourceKind {
+    pub(crate) fn of(ty: Type) -> Option<Self> {
+        match ty.class() {
+            Class::Image => Some(Self::Image),
+            Class::Buffer => Some(Self::Buffer),
+            Class::Texel => Some(Self::TexelBuffer),
+            Class::Structure => Some(Self::AccelerationStructure),
+            Class::Sampler => Some(Self::Sampler),
+            Class::Other => None,
+        }
+    }
 }
 
 /// A bad access that a checked shader caught. The shader read a placeholder instead.

@@ -14,6 +14,7 @@ mod devices;
 mod faults;
 mod field_reports;
 mod growth;
+mod layouts;
 mod limits;
 mod memory;
 mod mixed;

@@ -106,8 +106,8 @@ fn interleaved(commands: &'static [&str], other: impl Fn() + Send, work: impl Fn
         let rounds = scope.spawn(move || {
             asked
                 .iter()
-                .map(|()| other())
-                .map(|()| answer.send(()))
+                .inspect(|()| other())
+                .take_while(|()| answer.send(()).is_ok())
                 .count()
         });
         with_hook(hook, work);

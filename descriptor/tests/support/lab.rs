@@ -15,6 +15,12 @@ pub enum Need {
     RayQuery,
     ImageProcessing,
     SubsampledSamplers,
+    // The engine enables these itself.
+    CustomBorders,
+    ShaderObjects,
+    Libraries,
+    MeshShaders,
+    RayPipelines,
 }
 
 pub struct LabDriver {
@@ -39,6 +45,9 @@ const DRIVERS: [LabDriver; 7] = {
             backends: &[Pool],
             preferred: Pool,
             lacks: &[
+                ShaderObjects,
+                MeshShaders,
+                RayPipelines,
                 NullDescriptors,
                 Mutable,
                 RayQuery,
@@ -51,6 +60,9 @@ const DRIVERS: [LabDriver; 7] = {
             backends: &[Push, Pool],
             preferred: Push,
             lacks: &[
+                ShaderObjects,
+                MeshShaders,
+                RayPipelines,
                 Indexing,
                 Mutable,
                 Ycbcr,
@@ -69,19 +81,32 @@ const DRIVERS: [LabDriver; 7] = {
             name: "nvk",
             backends: &[Buffer, Push, Pool],
             preferred: Buffer,
-            lacks: &[Execution, RayQuery, ImageProcessing, SubsampledSamplers],
+            lacks: &[
+                RayPipelines,
+                Execution,
+                RayQuery,
+                ImageProcessing,
+                SubsampledSamplers,
+            ],
         },
         LabDriver {
             name: "turnip",
             backends: &[Buffer, Push, Pool],
             preferred: Buffer,
-            lacks: &[Execution],
+            lacks: &[ShaderObjects, MeshShaders, RayPipelines, Execution],
         },
         LabDriver {
             name: "honeykrisp",
             backends: &[Push, Pool],
             preferred: Push,
-            lacks: &[Execution, RayQuery, ImageProcessing, SubsampledSamplers],
+            lacks: &[
+                MeshShaders,
+                RayPipelines,
+                Execution,
+                RayQuery,
+                ImageProcessing,
+                SubsampledSamplers,
+            ],
         },
     ]
 };
@@ -119,4 +144,23 @@ pub fn skip_for(need: Need, backend: Backend) {
         );
     }
     skip(format_args!("{backend} on this driver lacks {need:?}"));
+}
+
+impl Need {
+    /// The extensions that the test's own device enables for it.
+    pub fn extensions(self) -> &'static [&'static std::ffi::CStr] {
+        use ash::{ext, khr};
+        match self {
+            Self::RayQuery => &[khr::ray_query::NAME],
+            Self::CustomBorders => &[ext::custom_border_color::NAME],
+            Self::ShaderObjects => &[ext::shader_object::NAME],
+            Self::Libraries => &[
+                ext::graphics_pipeline_library::NAME,
+                khr::pipeline_library::NAME,
+            ],
+            Self::MeshShaders => &[ext::mesh_shader::NAME],
+            Self::RayPipelines => &[khr::ray_tracing_pipeline::NAME],
+            _ => &[],
+        }
+    }
 }

@@ -21,6 +21,6 @@ pub use self::{
     lab::Need,
     rig::{KINDS, Rig},
     setup::{Setup, on_every_backend},
-    spirv::Read,
+    spirv::{Read, reader},
 };
 pub(crate) use self::{job::shader, rig::with_kind};

@@ -71,7 +71,18 @@ impl Rig {
         let allocator = Arc::new(Mutex::new(allocator.unwrap()));
         let commands = gpu.commands();
         // SAFETY: the device was made from the plan, and `commands` is submitted just below.
-        let bindery = unsafe { Bindery::new(&plan, &gpu.device, allocator, commands) }.unwrap();
+        let bindery = unsafe {
+            let first = if setup.sets_up_later {
+                vk::CommandBuffer::null()
+            } else {
+                commands
+            };
+            let bindery = Bindery::new(&plan, &gpu.device, allocator, first).unwrap();
+            if setup.sets_up_later {
+                bindery.record_setup(commands);
+            }
+            bindery
+        };
         let stock = Stock::new(&gpu, commands, buffer_usage);
         gpu.run(&[commands]);
 
@@ -87,7 +98,10 @@ impl Rig {
             OUTPUT_BYTES,
             vk::BufferUsageFlags::STORAGE_BUFFER | buffer_usage,
         );
-        let stages = vk::ShaderStageFlags::COMPUTE | vk::ShaderStageFlags::FRAGMENT;
+        let mut stages = vk::ShaderStageFlags::COMPUTE | vk::ShaderStageFlags::FRAGMENT;
+        if setup.needs.contains(&Need::RayPipelines) {
+            stages |= vk::ShaderStageFlags::RAYGEN_KHR;
+        }
         let bindings = [
             Binding::new(0, Type::STORAGE_BUFFER, 1, stages),
             Binding::new(1, Type::SAMPLED_IMAGE, 1, stages),
@@ -225,16 +239,40 @@ fn create_device(
         .robust_buffer_access(setup.robust);
     let mut vulkan12 = vk::PhysicalDeviceVulkan12Features::default().timeline_semaphore(true);
     let mut rays = vk::PhysicalDeviceRayQueryFeaturesKHR::default().ray_query(true);
-    let ray_extensions = [ash::khr::ray_query::NAME.as_ptr()];
+    let mut borders =
+        vk::PhysicalDeviceCustomBorderColorFeaturesEXT::default().custom_border_colors(true);
+    let mut objects = vk::PhysicalDeviceShaderObjectFeaturesEXT::default().shader_object(true);
+    let mut libraries = vk::PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT::default()
+        .graphics_pipeline_library(true);
+    let mut meshes = vk::PhysicalDeviceMeshShaderFeaturesEXT::default().mesh_shader(true);
+    let mut tracing =
+        vk::PhysicalDeviceRayTracingPipelineFeaturesKHR::default().ray_tracing_pipeline(true);
+    let mut rendering =
+        vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
+    let extensions = setup.needs.iter().flat_map(|need| need.extensions());
+    let extensions: Vec<_> = extensions.map(|name| name.as_ptr()).collect();
     let mut info = info.enabled_features(&core);
     if host.api_version.min(host.properties.api_version) >= vk::API_VERSION_1_2 {
         info = info.push_next(&mut vulkan12);
     }
-    if setup.needs.contains(&Need::RayQuery) {
-        info = info
-            .enabled_extension_names(&ray_extensions)
-            .push_next(&mut rays);
+    let own: [(&[Need], &mut dyn vk::ExtendsDeviceCreateInfo); 7] = [
+        (&[Need::RayQuery], &mut rays),
+        (&[Need::CustomBorders], &mut borders),
+        (&[Need::ShaderObjects], &mut objects),
+        (&[Need::Libraries], &mut libraries),
+        (&[Need::MeshShaders], &mut meshes),
+        (&[Need::RayPipelines], &mut tracing),
+        (
+            &[Need::ShaderObjects, Need::Libraries, Need::MeshShaders],
+            &mut rendering,
+        ),
+    ];
+    for (needs, features) in own {
+        if needs.iter().any(|need| setup.needs.contains(need)) {
+            info = info.push_next(features);
+        }
     }
+    info = info.enabled_extension_names(&extensions);
     // SAFETY: the info is valid, and `push_next` left its chain writable.
     unsafe {
         host.instance

@@ -23,6 +23,8 @@ pub struct Setup {
     pub needs: Vec<Need>,
     /// Turns on `robustBufferAccess`, which changes the sizes of descriptors.
     pub robust: bool,
+    /// Creates Bindery without a command buffer.
+    pub sets_up_later: bool,
 }
 
 impl Default for Setup {
@@ -35,6 +37,7 @@ impl Default for Setup {
             api_version: vk::API_VERSION_1_3,
             needs: Vec::new(),
             robust: false,
+            sets_up_later: false,
         }
     }
 }
@@ -48,7 +51,8 @@ impl Setup {
         };
         let wishes = &mut setup.config.capabilities;
         wishes.ycbcr = needs.contains(&Need::Ycbcr);
-        wishes.acceleration_structures = needs.contains(&Need::RayQuery);
+        wishes.acceleration_structures =
+            needs.contains(&Need::RayQuery) || needs.contains(&Need::RayPipelines);
         wishes.image_processing = needs.contains(&Need::ImageProcessing);
         wishes.subsampled_samplers = needs.contains(&Need::SubsampledSamplers);
         setup
@@ -108,10 +112,12 @@ fn met(need: Need, plan: &Plan, host: &Host) -> bool {
         Need::InlineBlocks => has.inline_uniform_blocks,
         Need::Mutable => has.mutable,
         Need::Ycbcr => has.ycbcr,
-        Need::RayQuery => {
-            has.acceleration_structures && host.has_extension(ash::khr::ray_query::NAME)
-        }
+        Need::RayQuery | Need::RayPipelines if !has.acceleration_structures => false,
         Need::ImageProcessing => has.image_processing,
         Need::SubsampledSamplers => has.subsampled_samplers,
+        _ => need
+            .extensions()
+            .iter()
+            .all(|name| host.has_extension(name)),
     }
 }

@@ -15,10 +15,10 @@ use self::limits::{SAMPLER_RANGE, address_space, frame_limit, page_limit, size_o
 use super::{format::combined_info, vk_layout};
 use crate::{
     backend::{
-        Arrangement, Component, Constants, Destination, Footprint, Format, MAX_DESCRIPTOR, Place,
-        PreparedPipeline, PreparedSet, copy,
+        Arrangement, Component, Destination, Footprint, Format, MAX_DESCRIPTOR, Place,
+        PreparedPipeline, PreparedSet, SamplerObject, copy,
     },
-    device::{Gpu, Objects, Owned, Probe, Setup},
+    device::{Gpu, Objects, Probe, Setup},
     layout::{BindPoint, BindingShape, PipelineShape, Role, rules},
     vocabulary::{Error, ErrorKind, Result, Sampler, Source, TYPES, Type},
 };
@@ -126,7 +126,7 @@ impl Buffer {
         point: BindPoint,
         objects: &mut Objects,
     ) -> Result<vk::DescriptorSetLayout> {
-        if !self.gpu.quirks.sets_cross_bind_points {
+        if !self.gpu.quirks.sets_cross_bind_points || set.role == Role::Absent {
             return Ok(set.raw);
         }
         let narrow = self.set_layout(set, point.stages(), objects)?;
@@ -241,18 +241,20 @@ impl Format for Buffer {
         Ok(())
     }
 
-    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
-        vk_layout::sampler(&self.gpu, sampler).map(Some)
+    fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject> {
+        vk_layout::sampler(&self.gpu, sampler)
     }
 
     unsafe fn encode_sampler(
         &self,
         sampler: &Sampler,
-        object: vk::Sampler,
+        object: &SamplerObject,
         to: *mut u8,
     ) -> Result<()> {
         if !sampler.is_immutable_only() {
-            let data = vk::DescriptorDataEXT { p_sampler: &object };
+            let data = vk::DescriptorDataEXT {
+                p_sampler: &object.raw,
+            };
             // SAFETY: the sampler is alive, and `to` has room.
             unsafe { self.get(Type::Sampler, data, self.sizes[Type::Sampler as usize], to) };
         }
@@ -357,10 +359,9 @@ impl Format for Buffer {
             .iter()
             .map(|set| self.layout_at(set, shape.point, objects));
         let sets: Vec<_> = sets.collect::<Result<_>>()?;
-        let raw = vk_layout::pipeline_layout(&self.gpu, &shape, &sets, objects)?;
         Ok(PreparedPipeline {
             flags: vk::PipelineCreateFlags2KHR::DESCRIPTOR_BUFFER_EXT,
-            ..PreparedPipeline::new(shape, raw, Constants::range(&self.gpu, &shape, raw))
+            ..vk_layout::pipeline_layout(&self.gpu, shape, sets, objects)?
         })
     }
 }

@@ -6,6 +6,7 @@
 mod limits;
 mod mappings;
 mod pages;
+mod samplers;
 
 use std::{ffi::c_void, ptr, sync::Arc};
 
@@ -20,9 +21,9 @@ use super::constants::Constants;
 use crate::{
     backend::{
         Component, Destination, Footprint, Format, MAX_DESCRIPTOR, PreparedPipeline, PreparedSet,
-        copy,
+        SamplerObject, copy,
     },
-    device::{Gpu, Objects, Owned, Probe, Setup, heap_ffi},
+    device::{Gpu, Objects, Probe, Setup, heap_ffi},
     layout::{BindingShape, PipelineShape},
     vocabulary::{Error, ErrorKind, Image, Result, Sampler, Source, TYPES, Type},
 };
@@ -41,6 +42,7 @@ pub(crate) struct Heap {
     set_alignment: u32,
     uniform_alignment: u32,
     sets_per_point: u32,
+    gpu: Arc<Gpu>,
 }
 
 impl Heap {
@@ -74,6 +76,7 @@ impl Heap {
                     .fold(16, u32::max),
                 uniform_alignment: setup.probe.limits.min_uniform_buffer_offset_alignment as u32,
                 sets_per_point: sets_per_point(&setup.config),
+                gpu: Arc::clone(gpu),
             })
         }
     }
@@ -226,11 +229,16 @@ impl Format for Heap {
         unsafe { self.write(ty, data, to) }
     }
 
-    fn create_sampler(&self, _: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
-        Ok(None)
+    fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject> {
+        samplers::create(&self.gpu, sampler)
     }
 
-    unsafe fn encode_sampler(&self, sampler: &Sampler, _: vk::Sampler, to: *mut u8) -> Result<()> {
+    unsafe fn encode_sampler(
+        &self,
+        sampler: &Sampler,
+        object: &SamplerObject,
+        to: *mut u8,
+    ) -> Result<()> {
         // These are embedded in pipelines.
         if sampler.is_immutable_only() {
             return Ok(());
@@ -239,8 +247,9 @@ impl Format for Heap {
             address: to,
             size: self.sizes[Type::Sampler as usize] as usize,
         };
+        let info = samplers::info(sampler, object);
         // SAFETY: `Sampler::new` was promised a valid create-info, and `to` has room.
-        unsafe { (self.write_samplers)(self.device, 1, &sampler.info().info, &range) }
+        unsafe { (self.write_samplers)(self.device, 1, &info.info, &range) }
             .result()
             .map_err(Error::vulkan("vkWriteSamplerDescriptorsEXT"))
     }
@@ -309,9 +318,10 @@ impl Format for Heap {
         let constants = Constants::data(self.push_data, &shape);
         Ok(PreparedPipeline {
             flags: heap_ffi::PIPELINE_FLAG,
+            shader_flags: heap_ffi::SHADER_FLAG,
             mappings: Some(Box::new(Mappings::new(sets, words))),
             words,
-            ..PreparedPipeline::new(shape, vk::PipelineLayout::null(), constants)
+            ..PreparedPipeline::new(shape, constants)
         })
     }
 }

@@ -99,12 +99,15 @@ impl Block {
             info = info.push_next(&mut inline);
         }
         // SAFETY: the device has every type in the layout.
-        let created = unsafe { gpu.device.create_descriptor_pool(&info, None) };
+        let created = unsafe { gpu.device.create_descriptor_pool(&info, gpu.callbacks()) };
         let pool = gpu.own(
             "vkCreateDescriptorPool",
             &format!("pool for set layout {}", layout.id),
             created,
-        )?;
+        ).map_err(|error| {
+            let advice = "the heap's tables count against maxUpdateAfterBindDescriptorsInAllPools: lower `Capacities::max_sampled_images`";
+            error.advising((created == Err(vk::Result::ERROR_FRAGMENTATION)).then(|| advice.into()))
+        })?;
 
         let layouts = vec![layout.raw; sets as usize];
         let variable = layout.variable().filter(|_| !layout.is_staged());

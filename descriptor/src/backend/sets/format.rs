@@ -7,8 +7,10 @@ use super::{
     Sets,
 };
 use crate::{
-    backend::{Component, Constants, Destination, Format, Place, PreparedPipeline, PreparedSet},
-    device::{Objects, Owned, Probe},
+    backend::{
+        Component, Destination, Format, Place, PreparedPipeline, PreparedSet, SamplerObject,
+    },
+    device::{Objects, Probe},
     layout::{BindingShape, PipelineShape, SetShape, rules},
     vocabulary::{Class, LAYOUTS, Result, Sampler, Source, TYPES, Type},
 };
@@ -48,9 +50,10 @@ impl Sets {
         }
         // SAFETY: the entries cover bindings of the layout that `info` names.
         let created = unsafe {
-            self.gpu
-                .device
-                .create_descriptor_update_template(&info.descriptor_update_entries(&entries), None)
+            self.gpu.device.create_descriptor_update_template(
+                &info.descriptor_update_entries(&entries),
+                self.gpu.callbacks(),
+            )
         };
         Ok(objects.keep(self.gpu.own(
             "vkCreateDescriptorUpdateTemplate",
@@ -123,13 +126,18 @@ impl Format for Sets {
         Ok(())
     }
 
-    fn create_sampler(&self, sampler: &Sampler) -> Result<Option<Owned<vk::Sampler>>> {
-        vk_layout::sampler(&self.gpu, sampler).map(Some)
+    fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject> {
+        vk_layout::sampler(&self.gpu, sampler)
     }
 
-    unsafe fn encode_sampler(&self, _: &Sampler, object: vk::Sampler, to: *mut u8) -> Result<()> {
+    unsafe fn encode_sampler(
+        &self,
+        _: &Sampler,
+        object: &SamplerObject,
+        to: *mut u8,
+    ) -> Result<()> {
         // SAFETY: a sampler's bytes are this structure.
-        unsafe { put(to, vk::DescriptorImageInfo::default().sampler(object)) };
+        unsafe { put(to, vk::DescriptorImageInfo::default().sampler(object.raw)) };
         Ok(())
     }
 
@@ -188,7 +196,9 @@ impl Format for Sets {
         }
         let sets = sets.iter().copied();
         // The first that can be pushed: then layouts that start alike are compatible in Vulkan too.
-        let can_push = |set| self.push.as_ref().is_some_and(|push| push.can_push(set));
+        // Independent libraries could not agree on that.
+        let can_push =
+            |set| !shape.independent && self.push.as_ref().is_some_and(|push| push.can_push(set));
         let pushed = (0..).zip(sets.clone()).find(|&(_, set)| can_push(set));
         let mut layouts: Vec<_> = sets.map(|set| set.raw).collect();
         if let Some((number, set)) = pushed {
@@ -201,12 +211,11 @@ impl Format for Sets {
             let kept = (vk::DescriptorBindingFlags::PARTIALLY_BOUND, stages);
             layouts[number as usize] = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
         }
-        let raw = vk_layout::pipeline_layout(&self.gpu, &shape, &layouts, objects)?;
-        let mut plan = PreparedPipeline::new(shape, raw, Constants::range(&self.gpu, &shape, raw));
+        let mut plan = vk_layout::pipeline_layout(&self.gpu, shape, layouts, objects)?;
         if let Some((number, set)) = pushed {
             let info = vk::DescriptorUpdateTemplateCreateInfo::default()
                 .template_type(vk::DescriptorUpdateTemplateType::PUSH_DESCRIPTORS_KHR)
-                .pipeline_bind_point(shape.vk_point)
+                .pipeline_bind_point(plan.vk_point)
                 .pipeline_layout(plan.raw)
                 .set(number);
             plan.pushed = Some((number, self.template(set, info, objects)?));

@@ -217,6 +217,10 @@ impl Placer for Sets {
         lock(&self.pools).host_bytes()
     }
 
+    fn forget_layout(&self, id: u32) {
+        lock(&self.pools).forget_layout(id);
+    }
+
     fn end_window(&self) {
         lock(&self.pools).end_window();
     }

@@ -254,23 +254,33 @@ impl Pools {
     }
 
     pub(super) fn end_window(&mut self) {
-        self.trim(|blocks| {
-            blocks.peak.next_window();
-            blocks.peak.observe(blocks.lent);
-            blocks.peak.get() - blocks.lent
-        });
+        self.trim(
+            |_| true,
+            |blocks| {
+                blocks.peak.next_window();
+                blocks.peak.observe(blocks.lent);
+                blocks.peak.get() - blocks.lent
+            },
+        );
     }
 
     /// Destroys every pool that has nothing on loan. Returns whether there was one.
     pub(super) fn drop_idle(&mut self) -> bool {
         let before = self.sets;
-        self.trim(|_| 0);
+        self.trim(|_| true, |_| 0);
         self.sets < before
     }
 
-    /// Destroys the unused persistent blocks, and of each per-draw kind all but `keep` spare ones.
-    fn trim(&mut self, mut keep: impl FnMut(&mut PerDraw) -> u64) {
-        self.per_draw.retain(|_, blocks| {
+    pub(super) fn forget_layout(&mut self, id: u32) {
+        self.trim(|kind| kind.0 == id, |_| 0);
+    }
+
+    /// Of the `chosen` kinds, destroys the unused persistent blocks, and all but `keep` spare per-draw ones.
+    fn trim(&mut self, chosen: impl Fn(&Kind) -> bool, mut keep: impl FnMut(&mut PerDraw) -> u64) {
+        self.per_draw.retain(|kind, blocks| {
+            if !chosen(kind) {
+                return true;
+            }
             let kept = (keep(blocks) as usize).min(blocks.spare.len());
             for block in blocks.spare.drain(kept..) {
                 self.usage.per_draw -= block.bytes;
@@ -279,14 +289,15 @@ impl Pools {
             blocks.spare.trim(kept + blocks.lent as usize);
             kept > 0 || blocks.lent > 0
         });
-        self.persistent.retain(|_, Persistent { block, free, .. }| {
-            let unused = free.len() == block.sets.len();
-            if unused {
-                self.usage.persistent -= block.bytes;
-                self.sets -= block.sets.len();
-            }
-            !unused
-        });
+        self.persistent
+            .retain(|_, Persistent { kind, block, free }| {
+                let unused = chosen(kind) && free.len() == block.sets.len();
+                if unused {
+                    self.usage.persistent -= block.bytes;
+                    self.sets -= block.sets.len();
+                }
+                !unused
+            });
         self.open.retain(|_, open| {
             open.retain(|number| self.persistent.contains_key(number));
             !open.is_empty()

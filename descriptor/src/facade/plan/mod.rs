@@ -9,7 +9,9 @@ use ash::vk;
 
 use crate::{
     backend::needs_of,
-    device::{Bound, Chain, Feature, Limits, PER_SET, Probe, Setup, fit_capacities, raw_slice},
+    device::{
+        Bound, Callbacks, Chain, Feature, Limits, PER_SET, Probe, Setup, fit_capacities, raw_slice,
+    },
     vocabulary::{Backend, Capabilities, Config, ErrorKind, HandleKind, Result},
 };
 
@@ -120,6 +122,16 @@ impl Plan {
         }
         self.chain = chain;
         self.chain.apply(info)
+    }
+
+    /// Has Bindery create and destroy all its Vulkan objects with these callbacks. It creates pipelines and
+    /// shader objects with them too, so destroy those with them.
+    ///
+    /// # Safety
+    /// They are valid, any thread may call them, and their user data outlives each
+    /// [`Bindery`](crate::Bindery) of this plan and its recordings.
+    pub unsafe fn set_allocation_callbacks(&mut self, callbacks: vk::AllocationCallbacks<'static>) {
+        self.setup.callbacks = Callbacks(Some(callbacks));
     }
 
     /// The backend chosen.
@@ -267,6 +279,7 @@ impl Plan {
                 config: config.clone(),
                 choice,
                 probe,
+                callbacks: Callbacks::default(),
                 robust_buffers: false,
                 queue_families: Vec::new(),
             },

@@ -1,17 +1,17 @@
-//! The rules for set and pipeline layouts.
+//! The rules for set layouts.
 
 use ash::vk::{self, DescriptorBindingFlags as Flags};
 
 use crate::{
-    device::{Choice, Feature, Probe, Setup, count_limits},
-    layout::{BindPoint, Binding, PipelineShape, Role, SetShape, SetUsage},
+    device::{Choice, Feature, Probe},
+    layout::Binding,
     vocabulary::{Error, ErrorKind, Result, Sampler, Type},
 };
 
 /// Drivers keep an array as long as the highest number, and do not check that its size fits.
 const MAX_NUMBER: u32 = 0xffff;
 
-fn require(holds: bool, rule: &'static str) -> Result<()> {
+pub(super) fn require(holds: bool, rule: &'static str) -> Result<()> {
     if holds {
         Ok(())
     } else {
@@ -19,7 +19,7 @@ fn require(holds: bool, rule: &'static str) -> Result<()> {
     }
 }
 
-fn need(available: bool, what: &'static str) -> Result<()> {
+pub(super) fn need(available: bool, what: &'static str) -> Result<()> {
     if available {
         Ok(())
     } else {
@@ -47,6 +47,7 @@ pub(crate) fn check_layout(choice: &Choice, probe: &Probe, bindings: &[Binding])
                 ));
             }
             check_stages(binding.stages)?;
+            require(binding.flags.as_raw() < 1 << 4, "unknown binding flag")?;
             let ty = known(choice, binding.ty)?;
             require(
                 !(late && ty.is_dynamic()),
@@ -200,122 +201,8 @@ fn check_samplers(choice: &Choice, binding: &Binding, ty: Type) -> Result<()> {
     Ok(())
 }
 
-/// Checks a pipeline layout for the Bindery `owner`, and works out its shape.
-pub(crate) fn check_pipeline_layout(
-    setup: &Setup,
-    owner: u64,
-    point: BindPoint,
-    sets: &[&SetShape],
-    (push_bytes, push_stages): (u32, vk::ShaderStageFlags),
-) -> Result<PipelineShape> {
-    let Choice {
-        limits,
-        capabilities,
-        ..
-    } = &setup.choice;
-    let push_stages = if push_bytes == 0 {
-        vk::ShaderStageFlags::empty()
-    } else {
-        push_stages
-    };
-    need(
-        point != BindPoint::RayTracing || capabilities.ray_tracing(),
-        "accelerationStructure",
-    )?;
-    for (name, limit, requested) in [
-        (
-            "maxBoundDescriptorSets",
-            limits.max_bound_sets,
-            sets.len() as u64,
-        ),
-        (
-            "maxPushConstantsSize",
-            limits.max_push_constant_bytes,
-            push_bytes.into(),
-        ),
-    ] {
-        if requested > limit.into() {
-            return Err(Error::limit(name, limit.into(), requested));
-        }
-    }
-    require(
-        push_bytes.is_multiple_of(4) && (push_bytes == 0 || !push_stages.is_empty()),
-        "push constants need a stage, and a size that is a multiple of 4",
-    )?;
-    check_stages(push_stages)?;
-    let mut heap_set = None;
-    for (number, set) in (0..).zip(sets) {
-        let problem = match set.role {
-            _ if set.owner != owner => ErrorKind::ForeignObject,
-            Role::Engine(SetUsage::HostOnly) => {
-                ErrorKind::InvalidLayout("a host-only set can't be bound")
-            }
-            Role::NoHeap => ErrorKind::Unsupported("`Config::heap`"),
-            Role::Table | Role::DrawHandles if heap_set.replace(number).is_some() => {
-                ErrorKind::InvalidLayout("the heap can be only one of the sets")
-            }
-            _ => continue,
-        };
-        return Err(Error::from(problem).in_set(number));
-    }
-    check_inline_total(&setup.probe, sets)?;
-    Ok(PipelineShape {
-        owner,
-        point,
-        vk_point: point.vk(),
-        heap_set,
-        push_bytes,
-        push_stages,
-    })
-}
-
-/// Checks the sets of a pipeline layout against one family of the device's count limits.
-pub(crate) fn check_counts<'a>(
-    probe: &Probe,
-    update_after_bind: bool,
-    sets: impl Iterator<Item = &'a SetShape> + Clone,
-) -> Result<()> {
-    for limit in count_limits(probe, update_after_bind) {
-        let used_in = |stages: u32| -> u64 {
-            (sets.clone().flat_map(|set| &set.bindings))
-                .filter(|binding| binding.accepts & limit.types != 0)
-                .filter(|binding| !limit.per_stage || binding.stages.as_raw() & stages != 0)
-                .map(|binding| {
-                    if binding.ty == Type::Inline {
-                        1
-                    } else {
-                        u64::from(binding.count)
-                    }
-                })
-                .sum()
-        };
-        let used = (0..31).map(|stage| used_in(1 << stage)).max().unwrap_or(0);
-        if used > limit.limit.into() {
-            return Err(Error::limit(limit.name, limit.limit.into(), used));
-        }
-    }
-    Ok(())
-}
-
-/// Checks the inline blocks of a pipeline layout against the device's total.
-fn check_inline_total(probe: &Probe, sets: &[&SetShape]) -> Result<()> {
-    let blocks = sets
-        .iter()
-        .flat_map(|set| &set.bindings)
-        .filter(|binding| binding.ty == Type::Inline);
-    let bytes: u64 = blocks
-        .map(|block| u64::from(block.count * block.unit()))
-        .sum();
-    match probe.max_inline_bytes.map(u64::from) {
-        Some(limit) if bytes > limit => {
-            Err(Error::limit("maxInlineUniformTotalSize", limit, bytes))
-        }
-        _ => Ok(()),
-    }
-}
-
 /// Refuses bits that name no shader stage.
-fn check_stages(stages: vk::ShaderStageFlags) -> Result<()> {
+pub(super) fn check_stages(stages: vk::ShaderStageFlags) -> Result<()> {
     /// Graphics, compute, task, mesh and ray tracing, and the two HUAWEI stages.
     const KNOWN: u32 = 0x8_7fff;
     require(

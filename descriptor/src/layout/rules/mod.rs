@@ -20,6 +20,7 @@ macro_rules! copy_id {
 
 mod copy;
 mod layout;
+mod pipeline;
 mod resource;
 mod span;
 mod write;
@@ -27,9 +28,10 @@ mod write;
 use self::resource::BufferRules;
 pub(crate) use self::{
     copy::{Side, check_copy},
-    layout::{check_counts, check_layout, check_pipeline_layout},
+    layout::check_layout,
+    pipeline::{check_counts, check_pipeline_layout},
     span::Span,
-    write::{Value, check_bytes, check_span},
+    write::{Names, Value, check_bytes, check_span},
 };
 
 /// The set of a write or copy belongs to another Bindery.

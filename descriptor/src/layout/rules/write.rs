@@ -6,7 +6,8 @@ use super::span::{self, Ids, Span};
 use crate::{
     layout::{BindingShape, Rules, SetShape},
     vocabulary::{
-        Class, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId, Result, Source, Type,
+        Class, Descriptor, Error, ErrorKind, HandleKind, Prepared, RawHandle, RecordId, Result,
+        Source, Type,
     },
 };
 
@@ -26,8 +27,16 @@ pub(crate) enum Value<'a> {
     Resource(Source<'a>),
     /// A handle that was live.
     Slot(HandleKind, RawHandle),
+    /// A prepared descriptor that was live, and its record.
+    Prepared(Prepared, RecordId),
     /// A record that outlives every set, or none.
     Lasting(RecordId),
+}
+
+/// What handles and prepared descriptors stand for.
+pub(crate) trait Names {
+    fn is_live(&self, kind: HandleKind, handle: RawHandle) -> bool;
+    fn prepared(&self, prepared: Prepared) -> Option<RecordId>;
 }
 
 /// A descriptor that its element accepts.
@@ -36,7 +45,7 @@ pub(crate) struct Checked<'a> {
     pub(crate) ty: Type,
     pub(crate) main: Value<'a>,
     /// For a combined descriptor.
-    pub(crate) sampler: Value<'static>,
+    pub(crate) sampler: Value<'a>,
 }
 
 const NO_SAMPLER: Value<'static> = Value::Lasting(RecordId::NONE);
@@ -119,9 +128,9 @@ impl Rules {
         element: u32,
         descriptor: &Descriptor<'a>,
         pushed: bool,
-        is_live: impl Fn(HandleKind, RawHandle) -> bool,
+        names: &impl Names,
     ) -> Result<Checked<'a>> {
-        self.check_descriptor(binding, element, descriptor, pushed, is_live)
+        self.check_descriptor(binding, element, descriptor, pushed, names)
             .map_err(|error| error.at(binding.number, element))
     }
 
@@ -131,9 +140,9 @@ impl Rules {
         element: u32,
         descriptor: &Descriptor<'a>,
         pushed: bool,
-        is_live: impl Fn(HandleKind, RawHandle) -> bool,
+        names: &impl Names,
     ) -> Result<Checked<'a>> {
-        let ty = type_of(descriptor, binding)?;
+        let ty = type_of(descriptor, binding, names)?;
         if binding.accepts & ty.bit() == 0 {
             return Err(wrong_type(binding, ty.vk()));
         }
@@ -152,35 +161,9 @@ impl Rules {
             });
         }
 
-        let resource = |source| {
-            self.check_resource(ty, source)
-                .map(|()| Value::Resource(source))
-        };
-        let check_handle = |kind: HandleKind, handle| match is_live(kind, handle) {
-            true => Ok(Value::Slot(kind, handle)),
-            false => Err(stale(handle, kind.ty())),
-        };
-        let main = match *descriptor {
-            Descriptor::Handle(handle) => {
-                check_handle(handle.kind().ok_or_else(|| stale(handle, ty))?, handle)?
-            }
-            Descriptor::CombinedHandles(image, _) => {
-                check_handle(HandleKind::SampledImage, image.into())?
-            }
-            Descriptor::SampledImage(image)
-            | Descriptor::StorageImage(image)
-            | Descriptor::InputAttachment(image)
-            | Descriptor::WeightImage(image)
-            | Descriptor::BlockMatchImage(image)
-            | Descriptor::Combined(image, _) => resource(Source::Image(image))?,
-            Descriptor::UniformBuffer(range) | Descriptor::StorageBuffer(range) => {
-                resource(Source::Buffer(range))?
-            }
-            Descriptor::UniformTexelBuffer(texel) | Descriptor::StorageTexelBuffer(texel) => {
-                resource(Source::Texel(texel))?
-            }
-            Descriptor::AccelerationStructure(structure) => resource(Source::Structure(structure))?,
+        let main = match descriptor {
             Descriptor::Null(_) => Value::Lasting(self.check_null(ty, binding, element)?),
+            _ => self.check_main(ty, descriptor, names)?,
         };
         if ty != Type::Combined {
             return Ok(Checked {
@@ -194,11 +177,79 @@ impl Rules {
         let sampler = match (immutable, *descriptor) {
             (Some(sampler), _) => Value::Lasting(sampler.record),
             (None, Descriptor::Combined(_, sampler) | Descriptor::CombinedHandles(_, sampler)) => {
-                check_handle(HandleKind::Sampler, sampler.into())?
+                check_handle(HandleKind::Sampler, sampler.into(), names)?
+            }
+            (None, Descriptor::CombinedResources(_, sampler)) => {
+                self.check_main(Type::Sampler, &Descriptor::Sampler(sampler), names)?
+            }
+            (None, Descriptor::CombinedPrepared(_, sampler)) => {
+                check_prepared(Type::Sampler, sampler, names)?
             }
             (None, _) => Value::Lasting(RecordId::placeholder(Type::Sampler)),
         };
         Ok(Checked { ty, main, sampler })
+    }
+
+    /// Checks the resource of a descriptor of type `ty`, apart from a combined one's sampler.
+    #[inline]
+    fn check_main<'a>(
+        &self,
+        ty: Type,
+        descriptor: &Descriptor<'a>,
+        names: &impl Names,
+    ) -> Result<Value<'a>> {
+        let source = match *descriptor {
+            Descriptor::Handle(handle) => {
+                return check_handle(
+                    handle.kind().ok_or_else(|| stale(handle, ty))?,
+                    handle,
+                    names,
+                );
+            }
+            Descriptor::CombinedHandles(image, _) => {
+                return check_handle(HandleKind::SampledImage, image.into(), names);
+            }
+            Descriptor::Prepared(prepared) => return check_prepared(ty, prepared, names),
+            Descriptor::CombinedPrepared(image, _) => {
+                return check_prepared(Type::SampledImage, image, names);
+            }
+            Descriptor::SampledImage(image)
+            | Descriptor::StorageImage(image)
+            | Descriptor::InputAttachment(image)
+            | Descriptor::WeightImage(image)
+            | Descriptor::BlockMatchImage(image)
+            | Descriptor::Combined(image, _)
+            | Descriptor::CombinedResources(image, _) => Source::Image(image),
+            Descriptor::UniformBuffer(range) | Descriptor::StorageBuffer(range) => {
+                Source::Buffer(range)
+            }
+            Descriptor::UniformTexelBuffer(texel) | Descriptor::StorageTexelBuffer(texel) => {
+                Source::Texel(texel)
+            }
+            Descriptor::AccelerationStructure(structure) => Source::Structure(structure),
+            Descriptor::Sampler(sampler) => Source::Sampler(sampler),
+            Descriptor::Null(_) => Source::Null,
+        };
+        self.check_resource(ty, source)
+            .map(|()| Value::Resource(source))
+    }
+
+    /// Checks a descriptor that is for no binding in particular.
+    pub(crate) fn check_alone<'a>(
+        &self,
+        descriptor: &Descriptor<'a>,
+        names: &impl Names,
+    ) -> Result<(Type, Value<'a>)> {
+        match own_type(descriptor, names)? {
+            Some(ty) if ty != Type::Combined && !matches!(descriptor, Descriptor::Null(_)) => {
+                Ok((ty, self.check_main(ty, descriptor, names)?))
+            }
+            Some(_) => Err(ErrorKind::InvalidCall(
+                "a null descriptor can't be prepared, and a combined one only as its two parts",
+            )
+            .into()),
+            None => Err(Error::stale(RawHandle::default())),
+        }
     }
 
     fn check_null(&self, ty: Type, binding: &BindingShape, element: u32) -> Result<RecordId> {
@@ -228,44 +279,74 @@ impl Rules {
     }
 }
 
-/// The descriptor's type, as an element of `binding`.
-fn type_of(descriptor: &Descriptor<'_>, binding: &BindingShape) -> Result<Type> {
-    // A description of a buffer serves a dynamic binding as well as a plain one.
-    let buffer = |plain: Type| {
-        if binding.ty.placed() == plain {
-            binding.ty
-        } else {
-            plain
+#[inline]
+fn check_handle(kind: HandleKind, handle: RawHandle, names: &impl Names) -> Result<Value<'static>> {
+    match names.is_live(kind, handle) {
+        true => Ok(Value::Slot(kind, handle)),
+        false => Err(stale(handle, kind.ty())),
+    }
+}
+
+#[inline]
+fn check_prepared(ty: Type, prepared: Prepared, names: &impl Names) -> Result<Value<'static>> {
+    match names
+        .prepared(prepared)
+        .ok_or(ErrorKind::Discarded(prepared))?
+    {
+        record if record.ty() == ty => Ok(Value::Prepared(prepared, record)),
+        record => Err(ErrorKind::WrongType {
+            expected: ty.vk(),
+            found: record.ty().vk(),
         }
-    };
-    Ok(match *descriptor {
+        .breaking(write_id!("descriptorType-00319"))),
+    }
+}
+
+/// The descriptor's type, as an element of `binding`.
+#[inline]
+fn type_of(
+    descriptor: &Descriptor<'_>,
+    binding: &BindingShape,
+    names: &impl Names,
+) -> Result<Type> {
+    // A description of a buffer serves a dynamic binding as well as a plain one.
+    let described = !matches!(descriptor, Descriptor::Handle(_) | Descriptor::Prepared(_));
+    Ok(match own_type(descriptor, names)? {
+        Some(ty) if described && ty.placed() == binding.ty.placed() => binding.ty,
+        Some(ty) => ty,
         // A null handle has no kind. It is found to be stale next, unless it is ignored.
-        Descriptor::Handle(handle) => match handle.kind() {
-            Some(kind) => kind.ty(),
-            None => binding.accepted().next().unwrap_or(binding.ty),
-        },
+        None => binding.accepted().next().unwrap_or(binding.ty),
+    })
+}
+
+#[inline]
+fn own_type(descriptor: &Descriptor<'_>, names: &impl Names) -> Result<Option<Type>> {
+    Ok(Some(match *descriptor {
+        Descriptor::Handle(handle) => return Ok(handle.kind().map(HandleKind::ty)),
+        Descriptor::Prepared(prepared) => names
+            .prepared(prepared)
+            .ok_or(ErrorKind::Discarded(prepared))?
+            .ty(),
+        Descriptor::Sampler(_) => Type::Sampler,
         Descriptor::SampledImage(_) => Type::SampledImage,
         Descriptor::StorageImage(_) => Type::StorageImage,
         Descriptor::InputAttachment(_) => Type::InputAttachment,
         Descriptor::WeightImage(_) => Type::WeightImage,
         Descriptor::BlockMatchImage(_) => Type::BlockMatchImage,
-        Descriptor::Combined(..) | Descriptor::CombinedHandles(..) => Type::Combined,
-        Descriptor::UniformBuffer(_) => buffer(Type::Uniform),
-        Descriptor::StorageBuffer(_) => buffer(Type::Storage),
+        Descriptor::Combined(..)
+        | Descriptor::CombinedHandles(..)
+        | Descriptor::CombinedResources(..)
+        | Descriptor::CombinedPrepared(..) => Type::Combined,
+        Descriptor::UniformBuffer(_) => Type::Uniform,
+        Descriptor::StorageBuffer(_) => Type::Storage,
         Descriptor::UniformTexelBuffer(_) => Type::UniformTexel,
         Descriptor::StorageTexelBuffer(_) => Type::StorageTexel,
         Descriptor::AccelerationStructure(structure) => structure.ty,
-        Descriptor::Null(ty) => match Type::from_vk(ty) {
-            Some(ty) if ty.placed() == binding.ty.placed() && ty.class() == Class::Buffer => {
-                binding.ty
-            }
-            Some(ty) => ty,
-            None => {
-                let unknown = ErrorKind::InvalidUpdate("unknown descriptor type");
-                return Err(unknown.breaking(write_id!("descriptorType-parameter")));
-            }
-        },
-    })
+        Descriptor::Null(ty) => Type::from_vk(ty).ok_or_else(|| {
+            ErrorKind::InvalidUpdate("unknown descriptor type")
+                .breaking(write_id!("descriptorType-parameter"))
+        })?,
+    }))
 }
 
 /// The image and the sampler of a combined descriptor must have the same conversion, or none.

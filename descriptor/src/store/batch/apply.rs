@@ -61,7 +61,7 @@ impl Batch {
             .iter()
             .filter(|op| matches!(op.verb, Verb::Replace(_)));
         references.lose_all(replacements.map(|op| RecordId(op.operand)));
-        references.lose_all(self.set_ops.iter().filter_map(SetOp::new_record));
+        references.lose_all(self.set_ops.iter().flat_map(SetOp::new_records));
         self.clear();
     }
 
@@ -88,7 +88,7 @@ impl Batch {
             }
             let found = op.found().into_iter().filter(|_| self.eager);
             found
-                .chain(op.new_record())
+                .chain(op.new_records())
                 .for_each(|record| references.lose(record));
         }
     }

@@ -23,7 +23,7 @@ use crate::{
         Arrays, Content, Descriptors, RecordCache, References, Set, SetInner, SetRange, Update,
     },
     support::{Peak, Scratch},
-    vocabulary::{Cell, HandleKind, RawHandle, RecordId, Result, Stats, Type},
+    vocabulary::{Cell, Error, HandleKind, RawHandle, RecordId, Result, Stats, Type},
 };
 
 #[derive(Default)]
@@ -141,10 +141,9 @@ impl Batch {
             Content::Descriptors(written) => {
                 let span = rules::check_span(layout, set.len(), at, written.len())?;
                 for ((binding, element), descriptor) in span.elements().zip(written) {
-                    let is_live = |kind, handle| arrays.is_live(kind, handle);
                     let checked = descriptors
                         .rules
-                        .check_write(binding, element, descriptor, false, is_live)?;
+                        .check_write(binding, element, descriptor, false, arrays)?;
                     let mut part = |ty: Type, value| match value {
                         rules::Value::Resource(source) => {
                             descriptors.register(cache, ty, source).map(Part::New)
@@ -153,11 +152,22 @@ impl Batch {
                             Ok(Part::Known(self.slot(arrays, kind, handle)))
                         }
                         rules::Value::Slot(kind, handle) => Ok(Part::Slot(kind, handle)),
-                        rules::Value::Lasting(record) => Ok(Part::Known(record)),
+                        // A prepared descriptor keeps its record for as long as a removed handle does.
+                        rules::Value::Prepared(_, record) | rules::Value::Lasting(record) => {
+                            Ok(Part::Known(record))
+                        }
                     };
-                    let sampler = part(Type::Sampler, checked.sampler)?;
-                    let main = part(checked.ty, checked.main)
-                        .map_err(|error| error.at(binding.number, element))?;
+                    let locate = |error: Error| error.at(binding.number, element);
+                    let sampler = part(Type::Sampler, checked.sampler).map_err(locate)?;
+                    let main =
+                        part(checked.ty, checked.main)
+                            .map_err(locate)
+                            .inspect_err(|_| {
+                                sampler
+                                    .new_record()
+                                    .into_iter()
+                                    .for_each(|record| descriptors.discard(cache, record));
+                            })?;
                     self.push(target, binding, element, SetVerb::Write { main, sampler });
                 }
                 Ok(span)
@@ -261,7 +271,7 @@ impl Batch {
     ) {
         self.set_ops
             .drain(mark.set_ops..)
-            .filter_map(|op| op.new_record())
+            .flat_map(|op| op.new_records())
             .for_each(|record| descriptors.discard(cache, record));
         self.ops.truncate(mark.ops);
         self.sets.truncate(mark.sets);

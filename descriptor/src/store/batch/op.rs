@@ -34,6 +34,15 @@ pub(super) enum Part {
     Slot(HandleKind, RawHandle),
 }
 
+impl Part {
+    pub(super) fn new_record(self) -> Option<RecordId> {
+        match self {
+            Self::New(record) => Some(record),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum SetVerb {
     Write { main: Part, sampler: Part },
@@ -80,14 +89,12 @@ impl SetOp {
         }
     }
 
-    pub(super) fn new_record(&self) -> Option<RecordId> {
-        match self.verb {
-            SetVerb::Write {
-                main: Part::New(record),
-                ..
-            } => Some(record),
-            _ => None,
-        }
+    pub(super) fn new_records(&self) -> impl Iterator<Item = RecordId> + use<> {
+        let parts = match self.verb {
+            SetVerb::Write { main, sampler } => [main, sampler].map(Part::new_record),
+            _ => [None; 2],
+        };
+        parts.into_iter().flatten()
     }
 
     /// The records that it found elsewhere. In an eager batch it holds a reference to each.

@@ -5,7 +5,7 @@ use ash::vk::{self, Handle as _};
 use super::Link;
 
 /// A buffer. Descriptors take a [`range`](Self::range) of it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Buffer {
     pub(crate) raw: vk::Buffer,
     /// Zero on backends that take buffer handles.
@@ -40,7 +40,7 @@ impl Buffer {
 }
 
 /// A range of a [`Buffer`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct BufferRange<'a> {
     pub(crate) buffer: &'a Buffer,
     pub(crate) offset: u64,
@@ -56,7 +56,7 @@ impl BufferRange<'_> {
 }
 
 /// A buffer view.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TexelBuffer {
     pub(crate) view: vk::BufferView,
     pub(crate) address: vk::DeviceAddress,

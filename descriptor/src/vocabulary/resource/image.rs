@@ -1,5 +1,7 @@
 //! Image views.
 
+use std::hash::{Hash, Hasher};
+
 use ash::vk::{self, Handle as _, ImageLayout as L};
 
 use super::{Link, Ycbcr};
@@ -64,10 +66,7 @@ impl Image {
             view,
             key: view.as_raw(),
             fits: 0,
-            layout: LAYOUTS
-                .iter()
-                .position(|&known| known == layout)
-                .map_or(u8::MAX, |i| i as u8),
+            layout: 0,
             incomplete: false,
             usage,
             image: info.image,
@@ -91,10 +90,20 @@ impl Image {
                 image.incomplete = true;
             }
         }
-        image.fits = Type::all()
-            .filter(|&ty| ty.class() == Class::Image && image_problem(&image, ty).is_none())
+        image.with_layout(layout)
+    }
+
+    /// The same view, for descriptors that shaders read while its image is in `layout`.
+    #[must_use]
+    pub fn with_layout(mut self, layout: vk::ImageLayout) -> Self {
+        self.layout = LAYOUTS
+            .iter()
+            .position(|&known| known == layout)
+            .map_or(u8::MAX, |i| i as u8);
+        self.fits = Type::all()
+            .filter(|&ty| ty.class() == Class::Image && image_problem(&self, ty).is_none())
             .fold(0, |mask, ty| mask | ty.bit());
-        image
+        self
     }
 
     /// Sets the key that [`Released`](crate::Released) reports. The default is the raw view handle.
@@ -120,5 +129,54 @@ impl Image {
             .get(usize::from(self.layout))
             .copied()
             .unwrap_or(L::UNDEFINED)
+    }
+}
+
+impl Image {
+    /// All that tells it from another.
+    fn identity(&self) -> impl Eq + use<> {
+        let (vk::ComponentMapping { r, g, b, a }, range) = (self.components, self.range);
+        let levels = [
+            range.base_mip_level,
+            range.level_count,
+            range.base_array_layer,
+            range.layer_count,
+        ];
+        (
+            (
+                self.view,
+                self.key,
+                self.layout,
+                self.incomplete,
+                self.usage,
+            ),
+            (
+                self.image,
+                self.flags,
+                self.view_type,
+                self.format,
+                [r, g, b, a],
+            ),
+            (
+                range.aspect_mask,
+                levels,
+                self.min_lod.to_bits(),
+                self.ycbcr,
+            ),
+        )
+    }
+}
+
+impl PartialEq for Image {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Image {}
+
+impl Hash for Image {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.view, self.layout).hash(state);
     }
 }

@@ -9,14 +9,16 @@ mod image;
 mod image_rules;
 mod sampler;
 mod structure;
+mod ycbcr;
 
 use ash::vk::{self, Handle as _};
 
 pub use self::{
     buffer::{Buffer, BufferRange, TexelBuffer},
     image::Image,
-    sampler::{Sampler, Ycbcr},
+    sampler::Sampler,
     structure::AccelerationStructure,
+    ycbcr::Ycbcr,
 };
 pub(crate) use self::{image::LAYOUTS, image_rules::image_problem, sampler::SamplerInfo};
 use super::handle::sealed::Resource;

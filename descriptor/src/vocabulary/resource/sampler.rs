@@ -1,13 +1,14 @@
-//! Sampler state and Y′CbCr conversions.
+//! Sampler state.
 
-use std::ptr;
+use std::{any::Any, ptr, rc::Rc};
 
-use ash::vk;
+use ash::vk::{self, Handle as _};
 
-use super::Link;
+use super::{Link, Ycbcr};
 use crate::vocabulary::{ErrorKind, Result};
 
-/// Sampler state. Bindery creates the `VkSampler`, one for all equal descriptions.
+/// Sampler state. Bindery creates the `VkSampler`, one for all equal descriptions, unless it is
+/// [the engine's own](Self::existing).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Sampler {
     flags: vk::SamplerCreateFlags,
@@ -21,17 +22,69 @@ pub struct Sampler {
     border: vk::BorderColor,
     unnormalized: bool,
     reduction: vk::SamplerReductionMode,
+    /// The bits of a custom border colour, and its format.
+    custom_border: Option<([u32; 4], vk::Format)>,
+    border_swizzle: Option<([vk::ComponentSwizzle; 4], bool)>,
+    cubic_weights: Option<vk::CubicFilterWeightsQCOM>,
+    block_match: Option<(vk::Extent2D, vk::BlockMatchWindowCompareModeQCOM)>,
     pub(crate) ycbcr: Option<Ycbcr>,
+    /// The engine's own object, or null.
+    pub(crate) raw: vk::Sampler,
+    /// What is reported when that is released.
+    pub(crate) key: Option<u64>,
+    /// The create-info had an extension that this description does not hold.
+    pub(crate) incomplete: bool,
 }
 
 impl Sampler {
-    /// Copies `info`. Its chain may hold a reduction mode and a Y′CbCr conversion; for the latter,
-    /// also call [`with_ycbcr`](Self::with_ycbcr).
+    /// Copies `info`. Its chain may hold a reduction mode, a custom border colour and its component
+    /// mapping, QCOM's cubic weights and block-match window, and a Y′CbCr conversion. For that last,
+    /// also call [`with_ycbcr`](Self::with_ycbcr). Anything else needs [`existing`](Self::existing).
     ///
     /// # Safety
     /// `info` is valid for `vkCreateSampler` on the device of each [`Bindery`](crate::Bindery)
     /// that is given this description. A conversion that it names outlives them.
     pub unsafe fn new(info: &vk::SamplerCreateInfo<'_>) -> Result<Self> {
+        // SAFETY: `info` is valid.
+        let sampler = unsafe { Self::copy(info) };
+        if sampler.incomplete {
+            let rule = "the sampler's chain has a structure that only `Sampler::existing` takes";
+            return Err(ErrorKind::InvalidResource(rule).into());
+        }
+        Ok(sampler)
+    }
+
+    /// Describes a sampler that the engine has created, with any chain. It is
+    /// [released](crate::Released) like an image, and never shares a heap slot.
+    ///
+    /// The `heap` backend has no sampler objects, so there the chain must be one that
+    /// [`new`](Self::new) takes.
+    ///
+    /// # Safety
+    /// `sampler` was created from `info`, and lives as [`Image::new`](crate::Image::new) says that a
+    /// view must. As an immutable sampler it is registered by its layout.
+    pub unsafe fn existing(sampler: vk::Sampler, info: &vk::SamplerCreateInfo<'_>) -> Self {
+        Self {
+            raw: sampler,
+            key: Some(sampler.as_raw()),
+            // SAFETY: `info` is valid.
+            ..unsafe { Self::copy(info) }
+        }
+    }
+
+    /// Sets the key that [`Released`](crate::Released) reports for the engine's own sampler. The default
+    /// is the raw handle.
+    #[must_use]
+    pub fn with_key(self, key: u64) -> Self {
+        Self {
+            key: self.key.and(Some(key)),
+            ..self
+        }
+    }
+
+    /// # Safety
+    /// The chain of `info` is valid.
+    unsafe fn copy(info: &vk::SamplerCreateInfo<'_>) -> Self {
         let mut sampler = Self {
             flags: info.flags,
             filters: [info.mag_filter, info.min_filter],
@@ -47,21 +100,41 @@ impl Sampler {
             border: info.border_color,
             unnormalized: info.unnormalized_coordinates != 0,
             reduction: vk::SamplerReductionMode::WEIGHTED_AVERAGE,
+            custom_border: None,
+            border_swizzle: None,
+            cubic_weights: None,
+            block_match: None,
             ycbcr: None,
+            raw: vk::Sampler::null(),
+            key: None,
+            incomplete: false,
         };
-        // SAFETY: `info` is valid, and so is its chain.
+        // SAFETY: by the caller's promise.
         for link in unsafe { Link::chain(info.p_next) } {
             if let Some(reduction) = link.get::<vk::SamplerReductionModeCreateInfo<'_>>() {
                 sampler.reduction = reduction.reduction_mode;
             } else if let Some(ycbcr) = link.get::<vk::SamplerYcbcrConversionInfo<'_>>() {
                 sampler.ycbcr = Some(Ycbcr::undescribed(ycbcr.conversion));
+            } else if let Some(border) = link.get::<vk::SamplerCustomBorderColorCreateInfoEXT<'_>>()
+            {
+                // SAFETY: every member of the union is four words.
+                sampler.custom_border =
+                    Some((unsafe { border.custom_border_color.uint32 }, border.format));
+            } else if let Some(mapping) =
+                link.get::<vk::SamplerBorderColorComponentMappingCreateInfoEXT<'_>>()
+            {
+                let vk::ComponentMapping { r, g, b, a } = mapping.components;
+                sampler.border_swizzle = Some(([r, g, b, a], mapping.srgb != 0));
+            } else if let Some(cubic) = link.get::<vk::SamplerCubicWeightsCreateInfoQCOM<'_>>() {
+                sampler.cubic_weights = Some(cubic.cubic_weights);
+            } else if let Some(window) = link.get::<vk::SamplerBlockMatchWindowCreateInfoQCOM<'_>>()
+            {
+                sampler.block_match = Some((window.window_extent, window.window_compare_mode));
             } else {
-                let rule =
-                    "a sampler's chain may hold only a reduction mode and a YCbCr conversion";
-                return Err(ErrorKind::InvalidResource(rule).into());
+                sampler.incomplete = true;
             }
         }
-        Ok(sampler)
+        sampler
     }
 
     /// Says how the sampler's Y′CbCr conversion is defined; its format decides how large the
@@ -74,6 +147,11 @@ impl Sampler {
         }
     }
 
+    /// The same sampler, whose release is not reported.
+    pub(crate) fn unreported(self) -> Self {
+        Self { key: None, ..self }
+    }
+
     pub(crate) fn is_subsampled(&self) -> bool {
         self.flags.contains(vk::SamplerCreateFlags::SUBSAMPLED_EXT)
     }
@@ -81,6 +159,22 @@ impl Sampler {
     /// Whether Vulkan allows it only as the immutable sampler of a combined descriptor.
     pub(crate) fn is_immutable_only(&self) -> bool {
         self.ycbcr.is_some() || self.is_subsampled()
+    }
+
+    /// The custom border colour, if the sampler uses one.
+    pub(crate) fn custom_border(
+        &self,
+    ) -> Option<vk::SamplerCustomBorderColorCreateInfoEXT<'static>> {
+        let custom = matches!(
+            self.border,
+            vk::BorderColor::FLOAT_CUSTOM_EXT | vk::BorderColor::INT_CUSTOM_EXT
+        );
+        let (uint32, format) = self.custom_border.filter(|_| custom)?;
+        Some(
+            vk::SamplerCustomBorderColorCreateInfoEXT::default()
+                .custom_border_color(vk::ClearColorValue { uint32 })
+                .format(format),
+        )
     }
 
     pub(crate) fn info(&self) -> Box<SamplerInfo> {
@@ -103,87 +197,55 @@ impl Sampler {
                 .compare_op(self.compare.unwrap_or_default())
                 .border_color(self.border)
                 .unnormalized_coordinates(self.unnormalized),
-            reduction: vk::SamplerReductionModeCreateInfo::default().reduction_mode(self.reduction),
-            ycbcr: vk::SamplerYcbcrConversionInfo::default(),
+            links: Vec::new(),
         });
-        // Vulkan forbids the two together.
         if let Some(ycbcr) = self.ycbcr {
-            chain.ycbcr.conversion = ycbcr.raw;
-            chain.info.p_next = ptr::from_ref(&chain.ycbcr).cast();
-        } else if self.reduction != vk::SamplerReductionMode::WEIGHTED_AVERAGE {
-            chain.info.p_next = ptr::from_ref(&chain.reduction).cast();
+            chain.push(vk::SamplerYcbcrConversionInfo::default().conversion(ycbcr.raw));
+        }
+        if self.reduction != vk::SamplerReductionMode::WEIGHTED_AVERAGE {
+            chain
+                .push(vk::SamplerReductionModeCreateInfo::default().reduction_mode(self.reduction));
+        }
+        if let Some(border) = self.custom_border() {
+            chain.push(border);
+        }
+        if let Some(([r, g, b, a], srgb)) = self.border_swizzle {
+            chain.push(
+                vk::SamplerBorderColorComponentMappingCreateInfoEXT::default()
+                    .components(vk::ComponentMapping { r, g, b, a })
+                    .srgb(srgb),
+            );
+        }
+        if let Some(weights) = self.cubic_weights {
+            chain.push(vk::SamplerCubicWeightsCreateInfoQCOM::default().cubic_weights(weights));
+        }
+        if let Some((extent, mode)) = self.block_match {
+            chain.push(
+                vk::SamplerBlockMatchWindowCreateInfoQCOM::default()
+                    .window_extent(extent)
+                    .window_compare_mode(mode),
+            );
         }
         chain
     }
 }
 
-/// A create-info that points into itself, so it stays in its box.
+/// A create-info, and its chain.
 pub(crate) struct SamplerInfo {
     pub(crate) info: vk::SamplerCreateInfo<'static>,
-    reduction: vk::SamplerReductionModeCreateInfo<'static>,
-    ycbcr: vk::SamplerYcbcrConversionInfo<'static>,
+    /// Unlike a box, an `Rc` may move while there is a pointer to its contents.
+    links: Vec<Rc<dyn Any>>,
 }
 
-/// A sampler Y′CbCr conversion, with its definition.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Ycbcr {
-    pub(crate) raw: vk::SamplerYcbcrConversion,
-    /// The format, and the rest of the create-info. Every value fits 16 bits.
-    definition: Option<(vk::Format, [u16; 10])>,
-}
-
-impl Ycbcr {
-    /// Describes `conversion`.
-    ///
-    /// # Safety
-    /// `conversion` was created from `info`.
-    pub unsafe fn new(
-        conversion: vk::SamplerYcbcrConversion,
-        info: &vk::SamplerYcbcrConversionCreateInfo<'_>,
-    ) -> Self {
-        let vk::ComponentMapping { r, g, b, a } = info.components;
-        let rest = [
-            info.ycbcr_model.as_raw(),
-            info.ycbcr_range.as_raw(),
-            r.as_raw(),
-            g.as_raw(),
-            b.as_raw(),
-            a.as_raw(),
-            info.x_chroma_offset.as_raw(),
-            info.y_chroma_offset.as_raw(),
-            info.chroma_filter.as_raw(),
-            info.force_explicit_reconstruction as i32,
-        ];
-        Self {
-            raw: conversion,
-            definition: Some((info.format, rest.map(|value| value as u16))),
-        }
-    }
-
-    pub(super) fn undescribed(raw: vk::SamplerYcbcrConversion) -> Self {
-        Self {
-            raw,
-            definition: None,
-        }
-    }
-
-    pub(super) fn described_by(self, described: &Self) -> Self {
-        if self.raw == described.raw {
-            *described
-        } else {
-            self
-        }
-    }
-
-    pub(crate) fn format(&self) -> Option<vk::Format> {
-        self.definition.map(|(format, _)| format)
-    }
-
-    /// Whether the two are identically defined. External formats match only by handle.
-    pub(crate) fn matches(&self, other: &Self) -> bool {
-        let comparable = self
-            .format()
-            .is_some_and(|format| format != vk::Format::UNDEFINED);
-        self.raw == other.raw || comparable && self.definition == other.definition
+impl SamplerInfo {
+    pub(crate) fn push(&mut self, mut link: impl vk::ExtendsSamplerCreateInfo + 'static) {
+        // SAFETY: the trait promises a structure that starts with this header.
+        unsafe {
+            (*ptr::from_mut(&mut link).cast::<vk::BaseInStructure<'_>>()).p_next =
+                self.info.p_next.cast()
+        };
+        let link = Rc::new(link);
+        self.info.p_next = Rc::as_ptr(&link).cast();
+        self.links.push(link);
     }
 }

@@ -5,7 +5,7 @@ use ash::vk::{self, Handle as _};
 use crate::vocabulary::Type;
 
 /// A top-level acceleration structure.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct AccelerationStructure {
     pub(crate) ty: Type,
     pub(crate) raw: u64,

@@ -143,9 +143,9 @@ commands! { s;
     (d: Device, info: &vk::DebugUtilsObjectNameInfoEXT) -> vk::Result { s.set_name(info) }
 
     "vkCreateBuffer" CORE =>
-    (d: Device, info: &vk::BufferCreateInfo, _: Callbacks, out: *mut vk::Buffer)
-    -> vk::Result { s.create_buffer(info, out) }
-    "vkDestroyBuffer" CORE => (d: Device, it: vk::Buffer, _: Callbacks) { s.destroy(it) }
+    (d: Device, info: &vk::BufferCreateInfo, host: Callbacks, out: *mut vk::Buffer)
+    -> vk::Result { s.host(host)?; s.create_buffer(info, out) }
+    "vkDestroyBuffer" CORE => (d: Device, it: vk::Buffer, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkGetBufferMemoryRequirements" CORE =>
     (d: Device, it: vk::Buffer, out: &mut vk::MemoryRequirements) {
         put(out, s.buffer_requirements(it))
@@ -162,9 +162,9 @@ commands! { s;
     -> vk::Result { s.synchronise(n, ranges, false) }
 
     "vkCreateImage" CORE =>
-    (d: Device, info: &vk::ImageCreateInfo, _: Callbacks, out: *mut vk::Image)
-    -> vk::Result { s.create_image(info, out) }
-    "vkDestroyImage" CORE => (d: Device, it: vk::Image, _: Callbacks) { s.destroy(it) }
+    (d: Device, info: &vk::ImageCreateInfo, host: Callbacks, out: *mut vk::Image)
+    -> vk::Result { s.host(host)?; s.create_image(info, out) }
+    "vkDestroyImage" CORE => (d: Device, it: vk::Image, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkGetImageMemoryRequirements" CORE =>
     (d: Device, it: vk::Image, out: &mut vk::MemoryRequirements) {
         put(out, s.get(it).map(|_| IMAGE_REQUIREMENTS))
@@ -172,17 +172,17 @@ commands! { s;
     "vkBindImageMemory" CORE => (d: Device, it: vk::Image, memory: vk::DeviceMemory, at: u64)
     -> vk::Result { s.bind_image(it, memory, at) }
     "vkCreateImageView" CORE =>
-    (d: Device, info: &vk::ImageViewCreateInfo, _: Callbacks, out: *mut vk::ImageView)
-    -> vk::Result { s.create(s.describe_view(info)?, out) }
-    "vkDestroyImageView" CORE => (d: Device, it: vk::ImageView, _: Callbacks) { s.destroy(it) }
+    (d: Device, info: &vk::ImageViewCreateInfo, host: Callbacks, out: *mut vk::ImageView)
+    -> vk::Result { s.host(host)?; s.create(s.describe_view(info)?, out) }
+    "vkDestroyImageView" CORE => (d: Device, it: vk::ImageView, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkCreateBufferView" CORE =>
-    (d: Device, info: &vk::BufferViewCreateInfo, _: Callbacks, out: *mut vk::BufferView)
-    -> vk::Result { s.create_buffer_view(info, out) }
-    "vkDestroyBufferView" CORE => (d: Device, it: vk::BufferView, _: Callbacks) { s.destroy(it) }
+    (d: Device, info: &vk::BufferViewCreateInfo, host: Callbacks, out: *mut vk::BufferView)
+    -> vk::Result { s.host(host)?; s.create_buffer_view(info, out) }
+    "vkDestroyBufferView" CORE => (d: Device, it: vk::BufferView, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkCreateSampler" CORE =>
-    (d: Device, info: &vk::SamplerCreateInfo, _: Callbacks, out: *mut vk::Sampler)
-    -> vk::Result { s.create_sampler(info, out) }
-    "vkDestroySampler" CORE => (d: Device, it: vk::Sampler, _: Callbacks) { s.destroy_sampler(it) }
+    (d: Device, info: &vk::SamplerCreateInfo, host: Callbacks, out: *mut vk::Sampler)
+    -> vk::Result { s.host(host)?; s.create_sampler(info, out) }
+    "vkDestroySampler" CORE => (d: Device, it: vk::Sampler, host: Callbacks) { s.host(host)?; s.destroy_sampler(it) }
     "vkGetAccelerationStructureDeviceAddressKHR" Origin(NEVER, "VK_KHR_acceleration_structure") =>
     (d: Device, info: &vk::AccelerationStructureDeviceAddressInfoKHR) -> u64 {
         let it = info.acceleration_structure;
@@ -197,30 +197,30 @@ commands! { s;
     (d: Device, info: &vk::DescriptorSetLayoutCreateInfo, out: &mut vk::DescriptorSetLayoutSupport)
     { s.layout_support(info, out) }
     "vkCreateDescriptorSetLayout" CORE =>
-    (d: Device, info: &vk::DescriptorSetLayoutCreateInfo, _: Callbacks,
-        out: *mut vk::DescriptorSetLayout) -> vk::Result { s.create_set_layout(info, out) }
+    (d: Device, info: &vk::DescriptorSetLayoutCreateInfo, host: Callbacks,
+        out: *mut vk::DescriptorSetLayout) -> vk::Result { s.host(host)?; s.create_set_layout(info, out) }
     "vkDestroyDescriptorSetLayout" CORE =>
-    (d: Device, it: vk::DescriptorSetLayout, _: Callbacks) { s.destroy(it) }
+    (d: Device, it: vk::DescriptorSetLayout, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkCreatePipelineLayout" CORE =>
-    (d: Device, info: &vk::PipelineLayoutCreateInfo, _: Callbacks, out: *mut vk::PipelineLayout)
-    -> vk::Result { s.create_pipeline_layout(info, out) }
+    (d: Device, info: &vk::PipelineLayoutCreateInfo, host: Callbacks, out: *mut vk::PipelineLayout)
+    -> vk::Result { s.host(host)?; s.create_pipeline_layout(info, out) }
     "vkDestroyPipelineLayout" CORE =>
-    (d: Device, it: vk::PipelineLayout, _: Callbacks) { s.destroy(it) }
+    (d: Device, it: vk::PipelineLayout, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkCreateComputePipelines" CORE =>
     (d: Device, _: vk::PipelineCache, n: u32, infos: *const vk::ComputePipelineCreateInfo,
-        _: Callbacks, out: *mut vk::Pipeline)
-    -> vk::Result { s.create_compute_pipelines(array(infos, n), out) }
+        host: Callbacks, out: *mut vk::Pipeline)
+    -> vk::Result { s.host(host)?; s.create_compute_pipelines(array(infos, n), out) }
     "vkCreateGraphicsPipelines" CORE =>
     (d: Device, _: vk::PipelineCache, n: u32, infos: *const vk::GraphicsPipelineCreateInfo,
-        _: Callbacks, out: *mut vk::Pipeline)
-    -> vk::Result { s.create_graphics_pipelines(array(infos, n), out) }
-    "vkDestroyPipeline" CORE => (d: Device, it: vk::Pipeline, _: Callbacks) { s.destroy(it) }
+        host: Callbacks, out: *mut vk::Pipeline)
+    -> vk::Result { s.host(host)?; s.create_graphics_pipelines(array(infos, n), out) }
+    "vkDestroyPipeline" CORE => (d: Device, it: vk::Pipeline, host: Callbacks) { s.host(host)?; s.destroy(it) }
 
     "vkCreateDescriptorPool" CORE =>
-    (d: Device, info: &vk::DescriptorPoolCreateInfo, _: Callbacks, out: *mut vk::DescriptorPool)
-    -> vk::Result { s.create_pool(info, out) }
+    (d: Device, info: &vk::DescriptorPoolCreateInfo, host: Callbacks, out: *mut vk::DescriptorPool)
+    -> vk::Result { s.host(host)?; s.create_pool(info, out) }
     "vkDestroyDescriptorPool" CORE =>
-    (d: Device, it: vk::DescriptorPool, _: Callbacks) { s.destroy_pool(it) }
+    (d: Device, it: vk::DescriptorPool, host: Callbacks) { s.host(host)?; s.destroy_pool(it) }
     "vkAllocateDescriptorSets" CORE =>
     (d: Device, info: &vk::DescriptorSetAllocateInfo, out: *mut vk::DescriptorSet)
     -> vk::Result { s.allocate_sets(info, out) }
@@ -229,10 +229,10 @@ commands! { s;
         s.update_sets(array(writes, n), copies)
     }
     "vkCreateDescriptorUpdateTemplate" CORE =>
-    (d: Device, info: &vk::DescriptorUpdateTemplateCreateInfo, _: Callbacks,
-        out: *mut vk::DescriptorUpdateTemplate) -> vk::Result { s.create_template(info, out) }
+    (d: Device, info: &vk::DescriptorUpdateTemplateCreateInfo, host: Callbacks,
+        out: *mut vk::DescriptorUpdateTemplate) -> vk::Result { s.host(host)?; s.create_template(info, out) }
     "vkDestroyDescriptorUpdateTemplate" CORE =>
-    (d: Device, it: vk::DescriptorUpdateTemplate, _: Callbacks) { s.destroy(it) }
+    (d: Device, it: vk::DescriptorUpdateTemplate, host: Callbacks) { s.host(host)?; s.destroy(it) }
     "vkUpdateDescriptorSetWithTemplate" CORE =>
     (d: Device, set: vk::DescriptorSet, template: vk::DescriptorUpdateTemplate, data: *const u8) {
         s.update_with_template(set, template, data)

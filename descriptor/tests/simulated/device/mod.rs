@@ -261,6 +261,11 @@ impl Sim {
         self.state().failure = failure;
     }
 
+    /// Demands allocation callbacks with this user data.
+    pub fn expect_callbacks(&self, user_data: usize) {
+        self.state().callbacks = user_data;
+    }
+
     pub fn failures_injected(&self) -> u64 {
         self.state().failures_injected
     }

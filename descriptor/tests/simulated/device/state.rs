@@ -122,6 +122,8 @@ pub struct State {
     pub recordings: BTreeMap<u64, Recording>,
     pub recordings_begun: u64,
     pub samplers: u64,
+    /// The user data of the allocation callbacks that every object must have, or zero for none.
+    pub callbacks: usize,
     pub pools_exhausted: u64,
     pub calls: BTreeMap<&'static str, u64>,
     pub command: &'static str,
@@ -155,6 +157,20 @@ impl State {
         require!(
             value.is_multiple_of(unit),
             "{value} is not a multiple of {limit}, {unit}"
+        );
+        Ok(())
+    }
+
+    /// # Safety
+    /// `callbacks` is null, or points to allocation callbacks.
+    pub unsafe fn host(&self, callbacks: *const std::ffi::c_void) -> Outcome {
+        let given = callbacks
+            .cast::<vk::AllocationCallbacks>()
+            .as_ref()
+            .map_or(0, |it| it.p_user_data.addr());
+        require!(
+            given == self.callbacks,
+            "these are not the engine's allocation callbacks"
         );
         Ok(())
     }
