@@ -5,6 +5,8 @@
 //   BINDERY_SET       the set number of the heap layout; 0 by default
 //   BINDERY_PER_DRAW  for devices without descriptor indexing
 //   BINDERY_CHECKED   check each access; needs Config::shader_checks
+//   BINDERY_VERTEX_STORES  vertex, tessellation and geometry shaders report their faults too; needs
+//                     the vertexPipelineStoresAndAtomics feature
 //   BINDERY_TAG       a uint expression, evaluated at each access, that fault reports carry
 //
 // Each accessor has two forms. `bindery_x(.., handle)` takes any handle, even one that differs
@@ -39,6 +41,16 @@ struct StorageBufferHandle { uint bits; };
 struct UniformTexelBufferHandle { uint bits; };
 struct StorageTexelBufferHandle { uint bits; };
 struct AccelerationStructureHandle { uint bits; };
+
+#if defined(BINDERY_CHECKED) && !defined(BINDERY_PER_DRAW)
+#include "bindery_shapes.glsl"
+#define BINDERY_JOIN(first, second) first##second
+#define BINDERY_SHAPE(type) BINDERY_JOIN(bindery_shape_, type)
+#define BINDERY_SHAPE_IN(array) BINDERY_JOIN(array, _shape)
+#define BINDERY_SHAPED(type, name) const uint BINDERY_SHAPE_IN(name) = BINDERY_SHAPE(type);
+#else
+#define BINDERY_SHAPED(type, name)
+#endif
 
 // ---- Declarations -------------------------------------------------------------------------------
 //
@@ -80,15 +92,19 @@ struct AccelerationStructureHandle { uint bits; };
 #else
 
 #define BINDERY_SAMPLED_IMAGES(type, name)                                                        \
+    BINDERY_SHAPED(type, name)                                                                    \
     BINDERY_AT(BINDERY_BINDING_SAMPLED_IMAGE) uniform type name[]
 #define BINDERY_SAMPLERS(type, name) BINDERY_AT(BINDERY_BINDING_SAMPLER) uniform type name[]
 #define BINDERY_STORAGE_IMAGES(qualifiers, type, name)                                            \
+    BINDERY_SHAPED(type, name)                                                                    \
     BINDERY_AT(BINDERY_BINDING_STORAGE_IMAGE) qualifiers uniform type name[]
 #define BINDERY_STORAGE_BUFFERS(qualifiers, members, name)                                        \
     BINDERY_AT(BINDERY_BINDING_STORAGE_BUFFER) layout(std430) qualifiers buffer name##_B members name[]
 #define BINDERY_UNIFORM_TEXEL_BUFFERS(type, name)                                                 \
+    BINDERY_SHAPED(type, name)                                                                    \
     BINDERY_AT(BINDERY_BINDING_UNIFORM_TEXEL_BUFFER) uniform type name[]
 #define BINDERY_STORAGE_TEXEL_BUFFERS(qualifiers, type, name)                                     \
+    BINDERY_SHAPED(type, name)                                                                    \
     BINDERY_AT(BINDERY_BINDING_STORAGE_TEXEL_BUFFER) qualifiers uniform type name[]
 #define BINDERY_ACCELERATION_STRUCTURES(name)                                                     \
     BINDERY_AT(BINDERY_BINDING_ACCELERATION_STRUCTURE) uniform accelerationStructureEXT name[]
@@ -104,21 +120,23 @@ BINDERY_SAMPLERS(sampler, bindery_samplers);
 
 BINDERY_AT(BINDERY_BINDING_LIVE) layout(std430) readonly buffer BinderyLive {
     uvec2 arrays[8]; // by kind: where it starts in `handles`, and its capacity
-    uint handles[];
+    uint handles[];  // the first eight, by kind: where the placeholder of each shape starts
 } bindery_live;
+
+#if !defined(BINDERY_VERTEX_STORES) && (defined(GL_VERTEX_SHADER) || defined(GL_GEOMETRY_SHADER)  \
+    || defined(GL_TESSELLATION_CONTROL_SHADER) || defined(GL_TESSELLATION_EVALUATION_SHADER))
+
+// Not every device lets these stages write.
+void bindery_report(uint handle, uint kind, uint tag) {}
+
+#else
 
 struct BinderyFault { uint key; uint handle; uint kind; uint tag; };
 BINDERY_AT(BINDERY_BINDING_FAULTS) layout(std430) buffer BinderyFaults {
     BinderyFault entries[BINDERY_FAULT_CAPACITY];
 } bindery_faults;
 
-// Returns the handle's index, or reports the handle and returns the placeholder's.
-uint bindery_check(uint handle, uint kind, uint mask, uint tag) {
-    uint index = handle & mask;
-    uvec2 array = bindery_live.arrays[kind];
-    if (index < array.y && bindery_live.handles[array.x + index] == handle) {
-        return index;
-    }
+void bindery_report(uint handle, uint kind, uint tag) {
     // The report is a hash set, so that a million pixels with one fault take one entry.
     uint key = (handle * 0x9E3779B1u + kind) * 0x85EBCA6Bu + tag * 2u;
     key = (key ^ (key >> 15)) * 0xC2B2AE35u;
@@ -135,13 +153,33 @@ uint bindery_check(uint handle, uint kind, uint mask, uint tag) {
             break;
         }
     }
-    return 0u;
+}
+
+#endif
+
+// Returns the handle's index, or reports the handle and returns `otherwise`.
+uint bindery_check(uint handle, uint kind, uint mask, uint tag, uint otherwise) {
+    uint index = handle & mask;
+    uvec2 array = bindery_live.arrays[kind];
+    if (index < array.y && bindery_live.handles[array.x + index] == handle) {
+        return index;
+    }
+    bindery_report(handle, kind, tag);
+    return otherwise;
+}
+
+uint bindery_check(uint handle, uint kind, uint mask, uint tag) {
+    return bindery_check(handle, kind, mask, tag, 0u);
 }
 
 #define BINDERY_INDEX(kind, bits)                                                                 \
     bindery_check(bits, BINDERY_KIND_##kind, BINDERY_MASK_##kind, uint(BINDERY_TAG))
+#define BINDERY_SHAPED_INDEX(kind, bits, shape)                                                   \
+    bindery_check(bits, BINDERY_KIND_##kind, BINDERY_MASK_##kind, uint(BINDERY_TAG),              \
+                  bindery_live.handles[BINDERY_KIND_##kind] + shape)
 #else
 #define BINDERY_INDEX(kind, bits) ((bits) & BINDERY_MASK_##kind)
+#define BINDERY_SHAPED_INDEX(kind, bits, shape) BINDERY_INDEX(kind, bits)
 #endif
 
 // ---- Accessors ----------------------------------------------------------------------------------
@@ -170,19 +208,23 @@ uint bindery_bits_ACCELERATION_STRUCTURE(AccelerationStructureHandle handle) { r
 
 #define BINDERY_GET(kind, array, handle)                                                          \
     array[nonuniformEXT(BINDERY_INDEX(kind, bindery_bits_##kind(handle)))]
+#define BINDERY_GET_AS(kind, array, handle, shape)                                                \
+    array[nonuniformEXT(BINDERY_SHAPED_INDEX(kind, bindery_bits_##kind(handle), shape))]
+#define BINDERY_GET_VIEW(kind, array, handle) BINDERY_GET_AS(kind, array, handle, BINDERY_SHAPE_IN(array))
 
-#define bindery_sampled_image(array, handle) BINDERY_GET(SAMPLED_IMAGE, array, handle)
+#define bindery_sampled_image(array, handle) BINDERY_GET_VIEW(SAMPLED_IMAGE, array, handle)
 #define bindery_sampler(handle) BINDERY_GET(SAMPLER, bindery_samplers, handle)
-#define bindery_storage_image(array, handle) BINDERY_GET(STORAGE_IMAGE, array, handle)
+#define bindery_storage_image(array, handle) BINDERY_GET_VIEW(STORAGE_IMAGE, array, handle)
 #define bindery_storage_buffer(array, handle) BINDERY_GET(STORAGE_BUFFER, array, handle)
-#define bindery_uniform_texel_buffer(array, handle) BINDERY_GET(UNIFORM_TEXEL_BUFFER, array, handle)
-#define bindery_storage_texel_buffer(array, handle) BINDERY_GET(STORAGE_TEXEL_BUFFER, array, handle)
+#define bindery_uniform_texel_buffer(array, handle) BINDERY_GET_VIEW(UNIFORM_TEXEL_BUFFER, array, handle)
+#define bindery_storage_texel_buffer(array, handle) BINDERY_GET_VIEW(STORAGE_TEXEL_BUFFER, array, handle)
 #define bindery_acceleration_structure(array, handle)                                             \
     BINDERY_GET(ACCELERATION_STRUCTURE, array, handle)
 
 // An image with a sampler. `type` is the combined type: sampler2D, samplerCube, sampler2DShadow...
 #define bindery_combined(type, array, image, filter)                                              \
-    nonuniformEXT(type(bindery_sampled_image(array, image), bindery_sampler(filter)))
+    nonuniformEXT(type(BINDERY_GET_AS(SAMPLED_IMAGE, array, image, BINDERY_SHAPE(type)),          \
+                       bindery_sampler(filter)))
 #define bindery_sampler2D(image, filter) bindery_combined(sampler2D, bindery_textures, image, filter)
 
 #define bindery_sampled_image_at(array, handle, n) bindery_sampled_image(array, handle)

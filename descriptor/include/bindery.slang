@@ -6,6 +6,8 @@
 //   BINDERY_SET       the set number of the heap layout; 0 by default
 //   BINDERY_PER_DRAW  for devices without descriptor indexing
 //   BINDERY_CHECKED   check each access; needs Config::shader_checks
+//   BINDERY_VERTEX_STORES  vertex, tessellation and geometry shaders report their faults too; needs
+//                     the vertexPipelineStoresAndAtomics feature
 //
 // Each handle has two accessors, which take the type to read the resource as. `handle.get<T>()`
 // takes any handle, even one that differs between invocations, and needs descriptor indexing.
@@ -30,7 +32,8 @@ typealias AnySampler = __DynamicResource<__DynamicResourceKind.Sampler>;
 
 #if defined(BINDERY_CHECKED) && !defined(BINDERY_PER_DRAW)
 
-// For each of eight kinds, where its handles start and how many there are; then the handles.
+// For each of eight kinds, where its handles start and how many there are. Then for each, where the
+// placeholder of each shape starts. Then the handles.
 AT(BINDERY_BINDING_LIVE) StructuredBuffer<uint> binderyLive;
 static const uint liveHeader = 16;
 
@@ -44,14 +47,7 @@ AT(BINDERY_BINDING_FAULTS) RWStructuredBuffer<Fault> binderyFaults;
 
 static uint currentTag = 0;
 
-// Returns the handle's index, or reports the handle and returns the placeholder's.
-uint binderyCheck(uint handle, uint kind, uint mask) {
-    uint index = handle & mask;
-    if (index < binderyLive[2 * kind + 1]) {
-        if (binderyLive[liveHeader + binderyLive[2 * kind] + index] == handle) {
-            return index;
-        }
-    }
+void binderyReport(uint handle, uint kind) {
     // The same hash set as bindery.glsl keeps, so that both languages can share a frame.
     uint key = (handle * 0x9E3779B1u + kind) * 0x85EBCA6Bu + currentTag * 2;
     key = max((key ^ (key >> 15)) * 0xC2B2AE35u, 1);
@@ -67,10 +63,70 @@ uint binderyCheck(uint handle, uint kind, uint mask) {
             break;
         }
     }
-    return 0;
 }
 
-#define INDEX(KIND) binderyCheck(bits, BINDERY_KIND_##KIND, BINDERY_MASK_##KIND)
+// Returns the handle's index, or reports the handle and returns `otherwise`.
+uint binderyCheck(uint handle, uint kind, uint mask, uint otherwise) {
+    uint index = handle & mask;
+    if (index < binderyLive[2 * kind + 1]) {
+        if (binderyLive[liveHeader + binderyLive[2 * kind] + index] == handle) {
+            return index;
+        }
+    }
+#ifdef BINDERY_VERTEX_STORES
+    binderyReport(handle, kind);
+#else
+    // Not every device lets these stages write.
+    __stage_switch {
+    case vertex:
+    case hull:
+    case domain:
+    case geometry:
+        break;
+    default:
+        binderyReport(handle, kind);
+        break;
+    }
+#endif
+    return otherwise;
+}
+
+#define IF_IS(Type, shape) if (T is Type) return shape;
+#define BY_TEXEL(Type, viewType, single)                                                          \
+    IF_IS(Type<float4>, BINDERY_SHAPE_FLOAT + viewType) IF_IS(Type<float>, single + viewType)     \
+    IF_IS(Type<uint4>, BINDERY_SHAPE_UINT + viewType) IF_IS(Type<uint>, BINDERY_SHAPE_UINT + viewType) \
+    IF_IS(Type<int4>, BINDERY_SHAPE_SINT + viewType) IF_IS(Type<int>, BINDERY_SHAPE_SINT + viewType)
+
+// The shape of a view's type. One that is not listed gets a null descriptor, which suits any.
+[ForceInline]
+uint binderyShape<T>() {
+    BY_TEXEL(Texture1D, 0, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(Texture2D, 1, BINDERY_SHAPE_DEPTH)
+    BY_TEXEL(Texture3D, 2, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(TextureCube, 3, BINDERY_SHAPE_DEPTH)
+    BY_TEXEL(Texture1DArray, 4, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(Texture2DArray, 5, BINDERY_SHAPE_DEPTH)
+    BY_TEXEL(TextureCubeArray, 6, BINDERY_SHAPE_DEPTH)
+    BY_TEXEL(RWTexture1D, 0, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(RWTexture2D, 1, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(RWTexture3D, 2, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(RWTexture1DArray, 4, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(RWTexture2DArray, 5, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(Buffer, 1, BINDERY_SHAPE_FLOAT)
+    BY_TEXEL(RWBuffer, 1, BINDERY_SHAPE_FLOAT)
+    return BINDERY_SHAPE_OTHER;
+}
+
+#define STAND_IN(KIND) (binderyLive[liveHeader + BINDERY_KIND_##KIND] + binderyShape<T>())
+#define OTHERWISE_SAMPLED_IMAGE STAND_IN(SAMPLED_IMAGE)
+#define OTHERWISE_STORAGE_IMAGE STAND_IN(STORAGE_IMAGE)
+#define OTHERWISE_UNIFORM_TEXEL_BUFFER STAND_IN(UNIFORM_TEXEL_BUFFER)
+#define OTHERWISE_STORAGE_TEXEL_BUFFER STAND_IN(STORAGE_TEXEL_BUFFER)
+#define OTHERWISE_SAMPLER 0
+#define OTHERWISE_STORAGE_BUFFER 0
+#define OTHERWISE_ACCELERATION_STRUCTURE 0
+
+#define INDEX(KIND) binderyCheck(bits, BINDERY_KIND_##KIND, BINDERY_MASK_##KIND, OTHERWISE_##KIND)
 #else
 #define INDEX(KIND) (bits & BINDERY_MASK_##KIND)
 #endif

@@ -33,3 +33,10 @@
 #define BINDERY_FAULT_CAPACITY 256u
 #define BINDERY_FAULT_PROBES 16u
 #define BINDERY_PER_DRAW_STRIDE 8u
+
+// A shape is one of the first four plus a VkImageViewType, or else the last.
+#define BINDERY_SHAPE_FLOAT 0u
+#define BINDERY_SHAPE_UINT 7u
+#define BINDERY_SHAPE_SINT 14u
+#define BINDERY_SHAPE_DEPTH 21u
+#define BINDERY_SHAPE_OTHER 28u

@@ -12,7 +12,7 @@ use ash::vk;
 
 use super::{
     Arrangement, Destination, Footprint, Format, Page, PageLimits, Pages, Placement, Placer,
-    PreparedPipeline, PreparedSet, Staged, Stream, TableShape,
+    PoolUsage, PreparedPipeline, PreparedSet, Staged, Stream, TableShape,
     page::{self, PageMemory},
 };
 use crate::{
@@ -46,6 +46,11 @@ pub(super) trait Extension: Format {
     /// `zones` are within the limits.
     fn create_page(&self, gpu: &Arc<Gpu>, table: &TableSize, zones: [u32; 2])
     -> Result<PageMemory>;
+    fn reset(&self, _cmd: vk::CommandBuffer, _attached: bool) {}
+    /// The memory of pages that have gone, and can't be freed yet.
+    fn parked_bytes(&self) -> u64 {
+        0
+    }
     /// `table` is the table's page, if that is apart from `sets`.
     unsafe fn bind_pages(
         &self,
@@ -178,6 +183,17 @@ impl<E: Extension> Placer for Mapped<E> {
         Ok(pages.sets.as_ref().is_some_and(|page| {
             ring.has_room(&set.footprint) || ring.reserve(page, set.footprint.worst(), loans)
         }))
+    }
+
+    fn reset(&self, cmd: vk::CommandBuffer, attached: bool) {
+        self.extension.reset(cmd, attached);
+    }
+
+    fn pool_usage(&self) -> PoolUsage {
+        PoolUsage {
+            persistent: self.extension.parked_bytes(),
+            per_draw: 0,
+        }
     }
 
     unsafe fn bind_pages(&self, stream: &Stream) {

@@ -12,6 +12,7 @@ use offset_allocator::Allocation;
 
 use super::{
     Destination,
+    descriptor_heap::Parking,
     mapped::AddressSpace,
     sets::{Block, PoolLoan},
 };
@@ -57,6 +58,16 @@ pub(super) struct PageMemory {
     pub(super) table: [u32; 2],
     /// Where each zone starts: a multiple of [`UNIT`].
     pub(super) zones: [u32; 2],
+    /// Where the buffers go afterwards, if they can't simply be freed.
+    pub(super) parking: Option<Parking>,
+}
+
+impl Drop for PageMemory {
+    fn drop(&mut self) {
+        if let Some(parking) = &self.parking {
+            parking.park(std::mem::take(&mut self.buffers));
+        }
+    }
 }
 
 impl PageMemory {

@@ -31,7 +31,7 @@ pub(crate) struct PageLimits {
     pub(crate) frame: (u64, &'static str),
 }
 
-/// The estimated device memory of descriptor pools, tables apart.
+/// The estimated device memory of descriptor pools and of parked heaps, tables apart.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct PoolUsage {
     pub(crate) persistent: u64,
@@ -67,6 +67,9 @@ pub(crate) trait Placer {
         number: u32,
         set: &PreparedSet,
     ) -> Result<bool>;
+
+    /// Notes that a command buffer has been reset or freed, or is being `attached` and so is recording.
+    fn reset(&self, _cmd: ash::vk::CommandBuffer, _attached: bool) {}
 
     fn pool_usage(&self) -> PoolUsage {
         PoolUsage::default()

@@ -64,6 +64,8 @@ pub(crate) struct PreparedSet {
     pub(super) footprint: Footprint,
     pub(super) raw: vk::DescriptorSetLayout,
     pub(super) template: vk::DescriptorUpdateTemplate,
+    /// The backend can't take a whole set of it at once.
+    pub(crate) by_element: bool,
 }
 
 impl PreparedSet {
@@ -76,6 +78,7 @@ impl PreparedSet {
             footprint: Footprint::default(),
             raw: vk::DescriptorSetLayout::null(),
             template: vk::DescriptorUpdateTemplate::null(),
+            by_element: false,
         }
     }
 

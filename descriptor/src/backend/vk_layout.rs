@@ -6,7 +6,7 @@ use ash::vk::{self, DescriptorBindingFlags as Flags};
 
 use super::{Constants, PreparedPipeline, SamplerObject};
 use crate::{
-    device::{Gpu, Objects, PER_SET},
+    device::{Gpu, LargeSets, Objects, PER_SET},
     layout::{BindingShape, PipelineShape, SetShape},
     vocabulary::{Error, ErrorKind, Result, Sampler, Type},
 };
@@ -50,7 +50,12 @@ pub(super) fn set_layout(
     // Vulkan promises every other layout. Inline blocks are left out, as turnip refuses some that work.
     let counted = all.clone().filter(|binding| binding.ty != Type::Inline);
     let descriptors: u32 = counted.clone().map(|binding| binding.count).sum();
-    if descriptors > gpu.max_per_set || set.has(Type::Mutable) {
+    let doubtful = match gpu.quirks.large_sets {
+        LargeSets::Ask => descriptors > gpu.max_per_set,
+        LargeSets::Work => false,
+        LargeSets::Fail => descriptors >= gpu.max_per_set,
+    };
+    if doubtful || set.has(Type::Mutable) {
         let mut support = vk::DescriptorSetLayoutSupport::default();
         with_info(counted, &[], flags, kept, if_variable, |info| {
             // SAFETY: the bindings have passed `rules::check_layout`.
@@ -59,7 +64,7 @@ pub(super) fn set_layout(
                     .get_descriptor_set_layout_support(info, &mut support)
             }
         });
-        if support.supported == vk::FALSE && descriptors > gpu.max_per_set {
+        if support.supported == vk::FALSE && doubtful {
             return Err(Error::limit(
                 PER_SET,
                 gpu.max_per_set.into(),

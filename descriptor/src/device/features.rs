@@ -121,6 +121,7 @@ macro_rules! features {
 
 features! {
     RobustBuffers "robustBufferAccess" [base robust_buffer_access]
+    CubeArrays "imageCubeArray" [base image_cube_array]
     FragmentStores "fragmentStoresAndAtomics" [base fragment_stores_and_atomics]
     VertexStores "vertexPipelineStoresAndAtomics" [base vertex_pipeline_stores_and_atomics]
     RuntimeArray "runtimeDescriptorArray" [indexing runtime_descriptor_array]

@@ -104,6 +104,28 @@ impl Gpu {
         }
     }
 
+    /// Whether the device can have such an image, with optimal tiling.
+    pub(crate) fn supports(
+        &self,
+        format: vk::Format,
+        ty: vk::ImageType,
+        usage: vk::ImageUsageFlags,
+    ) -> bool {
+        let info = vk::PhysicalDeviceImageFormatInfo2::default()
+            .format(format)
+            .ty(ty)
+            .usage(usage);
+        // SAFETY: the instance is alive, and has Vulkan 1.1.
+        unsafe {
+            self.instance.get_physical_device_image_format_properties2(
+                self.physical,
+                &info,
+                &mut Default::default(),
+            )
+        }
+        .is_ok()
+    }
+
     /// The buffer's device address, or zero if the backend takes none.
     ///
     /// # Safety

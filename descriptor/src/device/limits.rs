@@ -1,7 +1,9 @@
 //! Fitting the heap into the device's limits.
 
-use super::{Probe, Quirks};
-use crate::vocabulary::{Capabilities, Config, Error, ErrorKind, HandleKind, KINDS, Result, Type};
+use super::{Probe, Quirks, Setup};
+use crate::vocabulary::{
+    Capabilities, Config, Error, ErrorKind, HandleKind, KINDS, Result, Shape, Type,
+};
 
 /// The most sets in a pipeline layout, on any device.
 pub(crate) const MAX_SETS: usize = 16;
@@ -63,6 +65,15 @@ pub(crate) fn array_len(capacity: u32) -> u32 {
         0
     } else {
         capacity.saturating_add(1)
+    }
+}
+
+/// The slots that follow an array for checked shaders: a placeholder for each shape.
+pub(crate) fn check_slots(kind: HandleKind) -> u32 {
+    if kind.ty().has_shapes() {
+        Shape::COUNT
+    } else {
+        0
     }
 }
 
@@ -242,6 +253,13 @@ pub(crate) fn fit_capacities(
         let rule = "`sampled_images` must be from 1 to `max_sampled_images`";
         return Err(ErrorKind::InvalidCall(rule).into());
     }
+    for bound in bounds.iter_mut().filter(|_| config.shader_checks) {
+        let taken = HandleKind::ALL
+            .iter()
+            .zip(bound.weights)
+            .map(|(&kind, weight)| weight * u64::from(check_slots(kind)));
+        bound.limit = bound.limit.saturating_sub(taken.sum());
+    }
     bounds.extend(HandleKind::ALL.iter().map(|kind| {
         let limit = u64::from(kind.index_mask()) + 1;
         Bound::new("the index range of a handle", limit, |ty| {
@@ -273,4 +291,35 @@ pub(crate) fn fit_capacities(
     let max = ceiling.unwrap_or(grown.max(capacities[SAMPLED]));
     capacities[SAMPLED] = capacities[SAMPLED].min(start);
     Ok((capacities, max))
+}
+
+/// Logs each of the heap's limits that is below its default, or below what was `planned`.
+pub(crate) fn warn_of_shrinking(Setup { config, choice, .. }: &Setup, planned: &Limits) {
+    let limits = &choice.limits;
+    for (&kind, (asked, default)) in HandleKind::ALL.iter().zip(config.capacities.by_kind()) {
+        let wanted = kind != HandleKind::AccelerationStructure
+            || choice.capabilities.acceleration_structures && choice.capabilities.indexing;
+        if wanted && asked.is_none() && limits.capacity(kind) < default {
+            log::warn!(
+                "this device leaves the heap {} {kind} slots, not the default {default}",
+                limits.capacity(kind)
+            );
+        }
+    }
+    let default = config
+        .capacities
+        .max_sampled_images
+        .unwrap_or(HandleKind::SampledImage.index_mask());
+    if limits.max_sampled_images < planned.max_sampled_images {
+        log::warn!(
+            "the device refused the planned heap: sampled images can grow to {}, not {}",
+            limits.max_sampled_images,
+            planned.max_sampled_images
+        );
+    } else if limits.max_sampled_images < default {
+        log::warn!(
+            "this device lets sampled images grow to {}, not the default {default}",
+            limits.max_sampled_images
+        );
+    }
 }

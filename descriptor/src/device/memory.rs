@@ -74,11 +74,37 @@ pub(crate) struct OwnedBuffer {
     buffer: Owned<vk::Buffer>,
     allocation: Allocation,
     pub(crate) description: Buffer,
+    /// Where that starts in the buffer.
+    start: usize,
 }
 
 impl OwnedBuffer {
     /// A buffer whose address, where it has one, is a multiple of `alignment`.
+    ///
+    /// An aligned offset is not enough, since the memory itself may start anywhere. The description then
+    /// starts some way into a larger buffer, so unless `alignment` is one, only its address can be used.
     pub(crate) fn new(
+        gpu: &Arc<Gpu>,
+        name: &str,
+        size: u64,
+        alignment: u64,
+        usage: vk::BufferUsageFlags,
+        memory: MemoryUsage,
+    ) -> Result<Self> {
+        let exact = Self::create(gpu, name, size, alignment, usage, memory)?;
+        if exact.description.address.is_multiple_of(alignment) {
+            return Ok(exact);
+        }
+        drop(exact);
+        let mut padded = Self::create(gpu, name, size + alignment, alignment, usage, memory)?;
+        let Buffer { address, .. } = padded.description;
+        padded.start = (address.next_multiple_of(alignment) - address) as usize;
+        (padded.description.address, padded.description.size) =
+            (address + padded.start as u64, size);
+        Ok(padded)
+    }
+
+    fn create(
         gpu: &Arc<Gpu>,
         name: &str,
         size: u64,
@@ -126,12 +152,13 @@ impl OwnedBuffer {
             buffer,
             allocation,
             description,
+            start: 0,
         })
     }
 
-    /// The first byte. Null for device memory.
+    /// The first byte. Null for device memory, which is never padded.
     pub(crate) fn mapped(&self) -> *mut u8 {
-        self.allocation.mapped
+        self.allocation.mapped.wrapping_add(self.start)
     }
 
     /// Copies `values` to `offset` of a buffer that is mapped and has room.
@@ -180,8 +207,7 @@ impl OwnedBuffer {
                 .memory(self.allocation.raw)
                 .offset(self.allocation.offset)
                 .size(
-                    self.description
-                        .size
+                    (self.start as u64 + self.description.size)
                         .next_multiple_of(self.buffer.gpu.atom_size),
                 )
         })
@@ -194,15 +220,16 @@ pub(crate) struct OwnedImage {
 }
 
 impl OwnedImage {
-    /// A 2D image of one texel.
+    /// An image of one texel in each layer. With six layers it can be seen as a cube.
     pub(crate) fn texel(
         gpu: &Arc<Gpu>,
         name: &str,
+        (ty, layers): (vk::ImageType, u32),
         format: vk::Format,
         usage: vk::ImageUsageFlags,
     ) -> Result<Self> {
         let mut info = vk::ImageCreateInfo::default()
-            .image_type(vk::ImageType::TYPE_2D)
+            .image_type(ty)
             .format(format)
             .extent(vk::Extent3D {
                 width: 1,
@@ -210,9 +237,12 @@ impl OwnedImage {
                 depth: 1,
             })
             .mip_levels(1)
-            .array_layers(1)
+            .array_layers(layers)
             .samples(vk::SampleCountFlags::TYPE_1)
             .usage(usage);
+        if layers == 6 {
+            info.flags = vk::ImageCreateFlags::CUBE_COMPATIBLE;
+        }
         if gpu.queue_families.len() > 1 {
             info = info
                 .sharing_mode(vk::SharingMode::CONCURRENT)

@@ -22,10 +22,11 @@ pub(crate) use self::{
     features::{Feature, Features},
     gpu::{Gpu, Objects, Owned},
     limits::{
-        Bound, CountLimit, MAX_SETS, PER_SET, array_len, count_bounds, count_limits, fit_capacities,
+        Bound, CountLimit, MAX_SETS, PER_SET, array_len, check_slots, count_bounds, count_limits,
+        fit_capacities, warn_of_shrinking,
     },
     memory::{OwnedBuffer, OwnedImage},
     probe::Probe,
-    quirks::Quirks,
+    quirks::{LargeSets, Quirks},
     setup::{Callbacks, Choice, Setup},
 };

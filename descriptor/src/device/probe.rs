@@ -29,6 +29,8 @@ pub(crate) struct Probe {
     pub(crate) max_inline_bytes: Option<u32>,
     pub(crate) max_per_set: u32,
     pub(crate) subsampled_size: usize,
+    /// `depthStencilSwizzleOneSupport`.
+    pub(crate) swizzles_depth: bool,
     pub(crate) features: Features,
     pub(crate) limits: vk::PhysicalDeviceLimits,
     pub(crate) indexing: vk::PhysicalDeviceDescriptorIndexingProperties<'static>,
@@ -76,6 +78,7 @@ impl Probe {
             max_inline_bytes: None,
             max_per_set: 0,
             subsampled_size: 0,
+            swizzles_depth: false,
             features: Features::default(),
             limits: properties.limits,
             indexing: Default::default(),
@@ -107,10 +110,15 @@ impl Probe {
         let mut push = vk::PhysicalDevicePushDescriptorPropertiesKHR::default();
         let mut density = vk::PhysicalDeviceDescriptorBufferDensityMapPropertiesEXT::default();
         let mut nv_rays = vk::PhysicalDeviceRayTracingPropertiesNV::default();
+        let mut maintenance5 = vk::PhysicalDeviceMaintenance5PropertiesKHR::default();
         let has = |version: u32, name: &CStr| self.api_version >= version || self.advertises(name);
         let has_1_3 = self.api_version >= vk::API_VERSION_1_3;
         let buffers = self.knows(Feature::Buffer);
-        let wanted: [(bool, *mut vk::BaseOutStructure<'_>); 12] = [
+        let wanted: [(bool, *mut vk::BaseOutStructure<'_>); 13] = [
+            (
+                self.knows(Feature::Maintenance5),
+                (&raw mut maintenance5).cast(),
+            ),
             (true, (&raw mut sets).cast()),
             (has_1_3, (&raw mut core_1_3).cast()),
             (self.knows(Feature::NvStructure), (&raw mut nv_rays).cast()),
@@ -157,6 +165,7 @@ impl Probe {
         self.max_nv_structures = nv_rays.max_descriptor_set_acceleration_structures;
         self.max_inline_bytes =
             Some(core_1_3.max_inline_uniform_total_size).filter(|&bytes| bytes > 0);
+        self.swizzles_depth = maintenance5.depth_stencil_swizzle_one_support != vk::FALSE;
         self.max_per_set = sets.max_per_set_descriptors;
         self.subsampled_size = density.combined_image_sampler_density_map_descriptor_size;
     }
@@ -170,6 +179,13 @@ impl Probe {
             self.knows(feature) && (by_extension || created.has(feature))
         };
         self.features = self.features.iter().filter(enabled).collect();
+    }
+
+    /// Mesh shaders came with Turing.
+    pub(crate) fn is_nvidia_before_turing(&self) -> bool {
+        self.driver == vk::DriverId::NVIDIA_PROPRIETARY
+            && !self.advertises(ash::ext::mesh_shader::NAME)
+            && !self.advertises(c"VK_NV_mesh_shader")
     }
 
     pub(crate) fn advertises(&self, name: &CStr) -> bool {

@@ -35,6 +35,7 @@ pub(crate) struct Setup {
     pub(crate) choice: Choice,
     pub(crate) extensions: Vec<&'static CStr>,
     pub(crate) robust_buffers: bool,
+    pub(crate) cube_arrays: bool,
     pub(crate) queue_families: Vec<u32>,
 }
 
@@ -46,6 +47,23 @@ impl Setup {
         } else {
             vk::BufferUsageFlags::empty()
         }
+    }
+
+    /// Whether each of the device's queues that can compute can draw too.
+    pub(crate) fn computes_only_with_graphics(&self) -> bool {
+        // SAFETY: the physical device belongs to the instance, which is alive.
+        let all = unsafe {
+            self.instance
+                .get_physical_device_queue_family_properties(self.physical)
+        };
+        let mut used = self
+            .queue_families
+            .iter()
+            .filter_map(|&family| all.get(family as usize));
+        used.all(|family| {
+            family.queue_flags.contains(vk::QueueFlags::GRAPHICS)
+                || !family.queue_flags.contains(vk::QueueFlags::COMPUTE)
+        })
     }
 
     /// Whether the heap has the buffers that checked shaders use.

@@ -6,14 +6,14 @@ use ash::vk;
 
 use super::{PipelineInfo, Plan, pipeline, shaders};
 use crate::{
-    device::{Allocator, Gpu, Limits},
+    device::{Allocator, Gpu, Limits, warn_of_shrinking},
     layout::{BindPoint, Binding, SetUsage},
     lifetimes::{Frame, Lifetimes, log_leaks, report, slots},
     recording::Recording,
     store::{PipelineLayout, PipelineLayoutInfo, Set, SetLayout, Slots, Store, Update},
     vocabulary::{
-        Backend, Capabilities, Descriptor, ErrorKind, Handle, HandleKind, Kind, Prepared,
-        RawHandle, Report, ResourceKind, Result, Retired, Slot,
+        Backend, Capabilities, Descriptor, Handle, HandleKind, Kind, Prepared, RawHandle, Report,
+        ResourceKind, Result, Retired, Shape, Slot,
     },
 };
 
@@ -25,6 +25,7 @@ use crate::{
 pub struct Bindery {
     lifetimes: Arc<Lifetimes>,
     store: Arc<Store>,
+    texel_warning: std::sync::Once,
 }
 
 impl Bindery {
@@ -46,9 +47,7 @@ impl Bindery {
         allocator: Arc<dyn Allocator>,
         setup: vk::CommandBuffer,
     ) -> Result<Self> {
-        if let Some(conflict) = plan.conflict {
-            return Err(ErrorKind::InvalidCall(conflict).into());
-        }
+        plan.check()?;
         // SAFETY: by the caller's promise.
         let gpu = Arc::new(unsafe { Gpu::new(&plan.setup, device, allocator) }?);
         let store = Arc::new(Store::new(&gpu, &plan.setup, |descriptors| {
@@ -59,9 +58,11 @@ impl Bindery {
             unsafe { store.placeholders.record_setup(&gpu, setup) };
         }
         log::debug!("{plan}");
+        warn_of_shrinking(&store.layouts.setup, plan.limits());
         Ok(Self {
             lifetimes: Arc::new(Lifetimes::new(&store)),
             store,
+            texel_warning: std::sync::Once::new(),
         })
     }
 
@@ -112,11 +113,25 @@ impl Bindery {
     /// [`remove`](Self::remove).
     #[inline]
     pub fn insert<K: Kind>(&self, resource: K::Resource<'_>) -> Result<Handle<K>> {
+        if K::KIND == HandleKind::UniformTexelBuffer {
+            self.warn_of_texels();
+        }
         let handle = self
             .store
             .heap
             .insert(&self.store.descriptors, K::KIND, resource.into().0)?;
         Ok(Handle::from_bits(handle.bits()))
+    }
+
+    fn warn_of_texels(&self) {
+        if self.gpu().quirks.late_uniform_texels_fail && self.backend().is_pooled() {
+            self.texel_warning.call_once(|| {
+                log::warn!(
+                    "uniform texel buffers in the heap can lose the device on NVIDIA before Turing \
+                     (RPCS3 issue 17121): put them in a set, or use storage texel buffers"
+                );
+            });
+        }
     }
 
     /// Makes sure that this many more sampled images can be inserted.
@@ -152,11 +167,32 @@ impl Bindery {
     }
 
     /// Makes a handle stale at once. From the open frame on, or else the next, its slot holds a
-    /// placeholder. The slot is reused when every frame that could see it has been retired, and every
+    /// placeholder of the same view type and kind of format. The slot is reused when every frame that could see it has been retired, and every
     /// such recording refreshed or ended.
     #[inline]
     pub fn remove<K: Kind>(&self, handle: Handle<K>) -> Result<()> {
         self.store.heap.remove(&self.store.descriptors, handle)
+    }
+
+    /// The "no texture" handle for views of this type and format: magenta, or for a depth format, lit. `K` is
+    /// a sampled or a storage image. It takes a slot when it is first asked for, and lasts as long as Bindery.
+    ///
+    /// A material without a cube map or a shadow map needs one of these, since the
+    /// [null handle](Handle::NULL) reads a 2D image of floats.
+    pub fn placeholder<K: Kind>(
+        &self,
+        view_type: vk::ImageViewType,
+        format: vk::Format,
+    ) -> Result<Handle<K>> {
+        let shape = Shape::of(
+            view_type,
+            format,
+            Shape::aspect_of(format),
+            K::KIND == HandleKind::StorageImage,
+        );
+        self.store
+            .placeholder(K::KIND, shape)
+            .map(|handle| Handle::from_bits(handle.bits()))
     }
 
     /// Whether a handle is live.
@@ -351,6 +387,20 @@ impl Bindery {
     /// checked shaders, a barrier after them has made shader writes visible to the host.
     pub unsafe fn retire(&self, completed: u64, retired: &mut Retired) -> Result<()> {
         self.lifetimes.retire(completed, retired)
+    }
+
+    /// Says that a command buffer has been freed or reset. This is never required. On the `heap` backend, a
+    /// heap that has been outgrown is kept until each command buffer that bound it has been forgotten or
+    /// [attached](crate::Builder::attach) again, since part of it is the driver's until then.
+    ///
+    /// # Safety
+    /// Nothing has been recorded into it since.
+    pub unsafe fn forget_command_buffer(&self, commands: vk::CommandBuffer) {
+        self.store
+            .descriptors
+            .driver
+            .placer()
+            .reset(commands, false);
     }
 
     // ---- Looking in

@@ -5,7 +5,7 @@ use ash::vk;
 
 use super::{Binding, Role};
 use crate::{
-    device::{Choice, Feature, Setup, array_len},
+    device::{Choice, Feature, Setup, array_len, check_slots},
     vocabulary::{HandleKind, KINDS},
 };
 
@@ -22,6 +22,16 @@ pub(crate) const PER_DRAW_STRIDE: u32 = 8;
 
 /// The most distinct faults that one table's buffer holds.
 pub(crate) const FAULT_CAPACITY: usize = 256;
+
+/// The elements of a kind's binding, for this capacity.
+pub(crate) fn binding_len(setup: &Setup, kind: HandleKind, capacity: u32) -> u32 {
+    array_len(capacity)
+        + if capacity > 0 && setup.shader_checks() {
+            check_slots(kind)
+        } else {
+            0
+        }
+}
 
 pub(crate) fn describe(setup: &Setup) -> (Role, Vec<Binding>) {
     let Choice {
@@ -54,7 +64,13 @@ pub(crate) fn describe(setup: &Setup) -> (Role, Vec<Binding>) {
         late
     };
     for &kind in HandleKind::ALL {
-        let array = |capacity| late(BINDINGS[kind as usize], kind.ty().vk(), array_len(capacity));
+        let array = |capacity| {
+            late(
+                BINDINGS[kind as usize],
+                kind.ty().vk(),
+                binding_len(setup, kind, capacity),
+            )
+        };
         bindings.push(match kind {
             HandleKind::SampledImage => array(limits.max_sampled_images).variable_count(),
             _ => array(limits.capacity(kind)),
@@ -74,6 +90,7 @@ mod tests {
     use std::collections::BTreeMap;
 
     use super::*;
+    use crate::vocabulary::{Numbers, Shape};
 
     #[test]
     fn the_shader_constants_are_the_librarys() {
@@ -98,7 +115,17 @@ mod tests {
             ("BINDING_FAULTS".to_owned(), CHECK_BINDINGS[1]),
             ("FAULT_CAPACITY".to_owned(), FAULT_CAPACITY as u32),
             ("PER_DRAW_STRIDE".to_owned(), PER_DRAW_STRIDE),
+            ("SHAPE_OTHER".to_owned(), Shape::OTHER.0.into()),
         ]);
+        for (name, numbers) in ["FLOAT", "UINT", "SINT", "DEPTH"]
+            .into_iter()
+            .zip(Numbers::ALL)
+        {
+            ours.insert(
+                format!("SHAPE_{name}"),
+                Shape::new(vk::ImageViewType::TYPE_1D, numbers).0.into(),
+            );
+        }
         for &kind in HandleKind::ALL {
             let name = kind.to_string().to_uppercase().replace(' ', "_");
             ours.insert(format!("KIND_{name}"), kind as u32);

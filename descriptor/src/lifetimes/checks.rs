@@ -17,6 +17,8 @@ use crate::{
 const REMEMBERED: usize = 1 << 16;
 /// The words before the handles: a start and a length for each of eight kinds.
 const HEADER: usize = 16;
+/// The words after that, which say for each kind where the placeholders of each shape start.
+const STAND_INS: u32 = 8;
 
 /// For each fault: a key that is not zero, the handle, the kind that the shader wanted, and the tag.
 type Faults = [[u32; 4]; table::FAULT_CAPACITY];
@@ -37,19 +39,20 @@ impl CheckBuffers {
                 gpu,
                 name,
                 bytes as u64,
-                256,
+                1,
                 vk::BufferUsageFlags::STORAGE_BUFFER,
                 memory,
             )
         };
-        let words = HEADER + lens.iter().sum::<u32>() as usize;
+        let words = HEADER + (STAND_INS + lens.iter().sum::<u32>()) as usize;
         let buffers = Self {
             lens,
-            starts: std::array::from_fn(|kind| lens[..kind].iter().sum()),
+            starts: std::array::from_fn(|kind| STAND_INS + lens[..kind].iter().sum::<u32>()),
             live: buffer("live handles", 4 * words, MemoryUsage::Upload)?,
             faults: buffer("handle faults", size_of::<Faults>(), MemoryUsage::Host)?,
         };
         buffers.write_lens([0; KINDS]);
+        buffers.live.write(4 * HEADER, &lens);
         buffers
             .faults
             .write(0, &[[0_u32; 4]; table::FAULT_CAPACITY]);

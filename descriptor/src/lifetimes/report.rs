@@ -113,6 +113,9 @@ pub(crate) fn log_leaks(lifetimes: &Lifetimes) {
             let SlotState::Live(handle) = slot.state else {
                 continue;
             };
+            if lifetimes.store.heap.lasting.contains(handle) {
+                continue;
+            }
             leaked += 1;
             unnamed += usize::from(slot.name.is_none());
             match slot.name {

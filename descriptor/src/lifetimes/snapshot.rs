@@ -3,7 +3,7 @@
 
 use crate::{
     device::array_len,
-    store::{Arrays, Changes},
+    store::{Changes, Store},
     support::{DirtySet, Scratch},
     vocabulary::{HandleKind, KINDS, RawHandle, RecordId},
 };
@@ -25,7 +25,7 @@ pub(super) struct Entry {
 
 #[derive(Default)]
 pub(super) struct Snapshot {
-    /// By kind. A slot that is not live has its placeholder.
+    /// By kind. A slot that is not live has a placeholder that suits what it held.
     pub(super) records: [Vec<RecordId>; KINDS],
     handles: Option<[Vec<RawHandle>; KINDS]>,
     /// By kind: the slots that the last settling changed.
@@ -58,13 +58,13 @@ impl Snapshot {
     /// holds every shard. Returns whether there were any.
     pub(super) fn take_in(
         &mut self,
-        arrays: &Arrays,
+        store: &Store,
         changes: &mut Changes,
         keep_displaced: bool,
     ) -> bool {
         self.displaced.clear();
         for &kind in HandleKind::ALL {
-            let (at, slots) = (kind as usize, &arrays[kind]);
+            let (at, slots) = (kind as usize, &store.heap.arrays[kind]);
             let (records, changed) = (&mut self.records[at], &mut self.changed[at]);
             let mut handles = self.handles.as_mut().map(|handles| &mut handles[at]);
             let reach = (slots.used() + STEP / 2)
@@ -90,7 +90,13 @@ impl Snapshot {
                 let (handle, record) = read(index);
                 let (handle, record) = match slots.index(handle) == index {
                     true => (handle, record),
-                    false => (RawHandle::default(), placeholder),
+                    false => (
+                        RawHandle::default(),
+                        store
+                            .descriptors
+                            .records
+                            .placeholder_for(record, placeholder),
+                    ),
                 };
                 let record = std::mem::replace(&mut records[index as usize], record);
                 let handle = handles.as_mut().map_or(handle, |all| {

@@ -8,11 +8,11 @@ use super::{
 };
 use crate::{
     backend::{Page, TableShape, WriteList, Writer},
-    device::array_len,
+    device::{array_len, check_slots},
     layout::{BindingShape, table},
     store::{Descriptors, RecordCache, Store},
     support::DirtySet,
-    vocabulary::{Cell, HandleKind, KINDS, RecordId, Result, Source, Stats, Type},
+    vocabulary::{Cell, HandleKind, KINDS, Numbers, RecordId, Result, Shape, Source, Stats, Type},
 };
 
 /// How many slots of a new table are written at a time.
@@ -44,13 +44,26 @@ pub(super) fn shape(store: &Store, images: u32) -> TableShape<'_> {
     let layout = &store.layouts.heap.0;
     (
         layout,
-        layout.variable().map_or(0, |last| last.first) + array_len(images),
+        layout.variable().map_or(0, |last| last.first)
+            + table::binding_len(&store.layouts.setup, HandleKind::SampledImage, images),
     )
 }
 
 fn binding(store: &Store, number: u32) -> Option<&BindingShape> {
     let layout = &store.layouts.heap.0;
     layout.find(number).map(|at| &layout.bindings[at])
+}
+
+/// What a checked shader gets in place of a bad handle, where it has declared this shape.
+fn safe_stand_in(store: &Store, ty: Type, shape: Shape) -> RecordId {
+    // A declaration does not say whether floats will be changed atomically, which few formats allow.
+    let floats = matches!(ty, Type::StorageImage | Type::StorageTexel)
+        && shape.numbers() == Some(Numbers::Float);
+    match store.layouts.setup.choice.capabilities.null_descriptors {
+        true if floats => RecordId::null(ty),
+        false if floats => RecordId::shaped(ty, Shape::new(shape.view_type(), Numbers::Single)),
+        _ => RecordId::shaped(ty, shape),
+    }
 }
 
 impl Table {
@@ -85,6 +98,25 @@ impl Table {
             }
             descriptors.records.empty_cache(cache);
             record?;
+        }
+        let (list, stats) = (&mut WriteList::default(), &mut Stats::default());
+        for &kind in HandleKind::ALL
+            .iter()
+            .filter(|&&kind| checked && lens[kind as usize] > 0)
+        {
+            for shape in Shape::all().take(check_slots(kind) as usize) {
+                let place = (
+                    table::BINDINGS[kind as usize],
+                    lens[kind as usize] + u32::from(shape.0),
+                );
+                table.write_one(
+                    store,
+                    place,
+                    safe_stand_in(store, kind.ty(), shape),
+                    list,
+                    stats,
+                );
+            }
         }
         Ok(table)
     }
@@ -202,7 +234,10 @@ impl Table {
             to.store,
             (table::BINDINGS[kind as usize], index),
             if buried {
-                to.store.heap.arrays[kind].placeholder()
+                to.store
+                    .descriptors
+                    .records
+                    .placeholder_for(entry.record, to.store.heap.arrays[kind].placeholder())
             } else {
                 entry.record
             },
@@ -221,7 +256,7 @@ impl Table {
     ) {
         let (descriptors, layout) = (&store.descriptors, &store.layouts.heap.0);
         if let Some(binding) = binding(store, number) {
-            // SAFETY: both callers have a live record of the binding's type, for an element of the table
+            // SAFETY: each caller has a live record of the binding's type, for an element of the table
             // that nothing reads.
             unsafe {
                 let mut writer =

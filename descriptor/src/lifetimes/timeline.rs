@@ -115,7 +115,7 @@ impl Timeline {
         });
         self.most_changes
             .observe(self.changes.longest_list() as u64);
-        let changed = self.snapshot.take_in(&heap.arrays, &mut self.changes, lent);
+        let changed = self.snapshot.take_in(store, &mut self.changes, lent);
         self.discarded.append(&mut self.changes.discarded);
         self.dropped.append(&mut lock(&store.sets.dropped));
         open_frame
@@ -192,11 +192,14 @@ impl Timeline {
             .filter(|it| !it.1.is_empty())
         {
             let slots = &store.heap.arrays[kind];
-            references.lose_all(
-                removed
-                    .iter()
-                    .map(|handle| slots.exchange(handle.0, slots.placeholder())),
-            );
+            let empty = |handle: &RawHandle| {
+                let placeholder = store
+                    .descriptors
+                    .records
+                    .placeholder_for(slots.at(handle.0).1, slots.placeholder());
+                slots.exchange(handle.0, placeholder)
+            };
+            references.lose_all(removed.iter().map(empty));
             let mut names = lock(&store.heap.names);
             if removals.is_some() || !names.is_empty() {
                 for &handle in &*removed {

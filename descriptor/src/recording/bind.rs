@@ -119,9 +119,12 @@ impl Builder<'_> {
         Err(kind.breaking(id))
     }
 
-    /// Says that other code has disturbed the command buffer's bindings: by binding its own sets, or by
-    /// executing secondary command buffers. Everything is then undefined, as after
-    /// [`attach`](Self::attach).
+    /// Says that other code has disturbed the command buffer's bindings: by binding or pushing its own sets,
+    /// buffers or heaps, by pushing constants or data, or by executing secondary command buffers. Everything
+    /// is then undefined, push constants included, as after [`attach`](Self::attach).
+    ///
+    /// It goes both ways: after any call of this builder that records, other code must bind its sets and
+    /// push its constants again.
     pub fn invalidate(&mut self) {
         let bindings = &mut self.work.bindings;
         bindings.reset(bindings.queue);

@@ -160,6 +160,11 @@ impl<'f> Builder<'f> {
     /// - For a recording, it is submitted only once the recording is finished. When that is ended or
     ///   dropped it is not pending, and it is not submitted again.
     pub unsafe fn attach(&mut self, command_buffer: vk::CommandBuffer, queue: vk::QueueFlags) {
+        self.store
+            .descriptors
+            .driver
+            .placer()
+            .reset(command_buffer, true);
         self.work.stream.cmd = command_buffer;
         self.work.bindings.reset(queue);
     }

@@ -60,7 +60,7 @@ fn prepare(descriptors: &Descriptors, data: &mut SetData) -> Result<Objects> {
 }
 
 pub(super) fn steps(descriptors: &Descriptors, arrays: &Arrays, data: &SetData) -> Box<[Step]> {
-    let plain = !data.has(Type::Inline) && !data.has(Type::Mutable);
+    let plain = !data.has(Type::Inline) && !data.has(Type::Mutable) && !data.by_element;
     if data.role != Role::Engine(SetUsage::PerDraw) || !plain || data.cells > MAX_DIRECT {
         return Box::default();
     }

@@ -11,7 +11,7 @@ use crate::{
     device::{Gpu, Setup},
     layout::{BindingShape, Rules},
     support::{Mutex, lock},
-    vocabulary::{Buffer, BufferRange, Cell, RecordId, Result, Sampler, Source, Type},
+    vocabulary::{Buffer, BufferRange, Cell, RecordId, Result, Sampler, Shape, Source, Type},
 };
 
 /// The record of a dynamic buffer. It becomes a descriptor when its offset is known.
@@ -91,13 +91,23 @@ impl Descriptors {
                         size,
                     })
                 };
-                self.records
-                    .label(record, source.key(), source.view(), self.readers.epoch());
+                self.records.label(
+                    record,
+                    source.key(),
+                    source.view(),
+                    source.shape(ty),
+                    self.readers.epoch(),
+                );
                 Ok(())
             }
             _ => {
-                self.records
-                    .label(record, source.key(), source.view(), self.readers.epoch());
+                self.records.label(
+                    record,
+                    source.key(),
+                    source.view(),
+                    source.shape(ty),
+                    self.readers.epoch(),
+                );
                 // SAFETY: the source has been checked, and the record is ours to fill.
                 unsafe { dispatch!(&self.driver, |_, format| format.encode(ty, source, bytes)) }
             }
@@ -115,8 +125,13 @@ impl Descriptors {
         let (id, object) = samplers.acquire(sampler, self.max_samplers, || {
             self.driver.format().create_sampler(sampler)
         })?;
-        self.records
-            .label(record, id, (object.raw.as_raw(), 0), self.readers.epoch());
+        self.records.label(
+            record,
+            id,
+            (object.raw.as_raw(), 0),
+            Shape::USUAL,
+            self.readers.epoch(),
+        );
         // SAFETY: the object is this sampler's, and the record is ours to fill.
         unsafe {
             self.driver

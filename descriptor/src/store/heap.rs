@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustc_hash::FxHashMap;
 
-use super::{Arrays, Batch, Changes, Descriptors, RecordCache, Shortage, Slots};
+use super::{Arrays, Batch, Changes, Descriptors, RecordCache, Shortage, Slots, lasting::Lasting};
 use crate::{
     support::{AtomicU64, Mutex, Scratch, Shards, lock},
     vocabulary::{
@@ -41,6 +41,7 @@ pub(crate) struct Heap {
     pub(crate) open_frame: AtomicU64,
     /// So many changes are waiting that they should be settled.
     pub(crate) crowded: AtomicBool,
+    pub(crate) lasting: Lasting,
     pub(crate) shards: Shards<Shard>,
     pub(crate) names: Mutex<FxHashMap<RawHandle, String>>,
 }
@@ -51,6 +52,7 @@ impl Heap {
             arrays,
             open_frame: AtomicU64::new(0),
             crowded: AtomicBool::new(false),
+            lasting: Lasting::default(),
             shards: Shards::default(),
             names: Mutex::default(),
         }
@@ -210,6 +212,7 @@ impl Heap {
         handle: Handle<K>,
     ) -> Result<()> {
         if K::KIND != HandleKind::Sampler {
+            self.lasting.check(handle.into())?;
             return self.record_of(handle).map(drop);
         }
         // A sampler's record is released under this lock, so it stays while the lock is held.
@@ -247,6 +250,7 @@ impl Heap {
         descriptors: &Descriptors,
         handle: Handle<K>,
     ) -> Result<()> {
+        self.lasting.check(handle.into())?;
         self.with_shard(|Shard { changes, .. }| {
             let mut samplers =
                 (K::KIND == HandleKind::Sampler).then(|| lock(&descriptors.samplers));

@@ -11,6 +11,7 @@ mod describe;
 mod descriptors;
 mod graveyard;
 mod heap;
+mod lasting;
 mod layouts;
 mod pipeline_layout;
 mod placeholders;
@@ -80,7 +81,7 @@ impl Store {
         smaller: impl Fn(u64) -> Result<Limits>,
     ) -> Result<Self> {
         let descriptors = Descriptors::new(gpu, setup)?;
-        let placeholders = Placeholders::new(&descriptors, &setup.choice.capabilities)?;
+        let placeholders = Placeholders::new(&descriptors, setup)?;
         let layouts = Layouts::new(&descriptors, setup.clone(), smaller)?;
         Ok(Self {
             heap: Heap::new(Arrays::new(

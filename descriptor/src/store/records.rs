@@ -20,7 +20,7 @@ use rustc_hash::FxHashMap;
 use super::References;
 use crate::{
     support::{DirtySet, Mutex, Peak, Scratch, lock, prefetch},
-    vocabulary::{Error, RecordId, Result, TYPES, Type},
+    vocabulary::{Error, RecordId, Result, Shape, TYPES, Type},
 };
 
 const CHUNK: usize = 1024;
@@ -31,7 +31,8 @@ const BATCH: usize = 128;
 const AHEAD: usize = 6;
 
 /// References beyond this many are counted in a side table, so no count can wrap.
-const MAX_COUNT: u64 = (1 << LAYOUT_SHIFT) - 1;
+const MAX_COUNT: u64 = (1 << SHAPE_SHIFT) - 1;
+const SHAPE_SHIFT: u32 = 15;
 const LAYOUT_SHIFT: u32 = 20;
 const BORN_SHIFT: u32 = 24;
 /// The engine has destroyed the record's resource.
@@ -39,7 +40,7 @@ const BURIED: u64 = 1 << 63;
 
 /// What is known about a record beside its bytes.
 struct Label {
-    /// From the top: [`BURIED`], the epoch of its birth, the index of an image's layout, and the reference count.
+    /// From the top: [`BURIED`], the epoch of its birth, the index of an image's layout, its shape, and the reference count.
     word: AtomicU64,
     /// The key for the engine.
     key: AtomicU64,
@@ -289,12 +290,22 @@ impl Records {
 
     /// Completes a record that was just taken, with one reference.
     #[inline]
-    pub(crate) fn label(&self, id: RecordId, key: u64, (object, layout): (u64, u8), epoch: u64) {
+    pub(crate) fn label(
+        &self,
+        id: RecordId,
+        key: u64,
+        (object, layout): (u64, u8),
+        shape: Shape,
+        epoch: u64,
+    ) {
         // A birth that is stated too early only keeps the record longer.
         let born = epoch.min(!BURIED >> BORN_SHIFT);
         let label = self.directory().label(id);
         label.word.store(
-            born << BORN_SHIFT | u64::from(layout) << LAYOUT_SHIFT | 1,
+            born << BORN_SHIFT
+                | u64::from(layout) << LAYOUT_SHIFT
+                | u64::from(shape.0) << SHAPE_SHIFT
+                | 1,
             Relaxed,
         );
         label.key.store(key, Relaxed);
@@ -309,6 +320,19 @@ impl Records {
     /// The epoch in which it was registered.
     pub(crate) fn born(&self, id: RecordId) -> u64 {
         (self.directory().label(id).word.load(Relaxed) & !BURIED) >> BORN_SHIFT
+    }
+
+    /// What a slot holds once this record has been removed from it, if that is not its array's `usual`.
+    #[inline]
+    pub(crate) fn placeholder_for(&self, id: RecordId, usual: RecordId) -> RecordId {
+        match id.ty() {
+            _ if !id.is_counted() => id,
+            ty if ty.has_shapes() => {
+                let word = self.directory().label(id).word.load(Relaxed) % (1 << LAYOUT_SHIFT);
+                RecordId::shaped(ty, Shape((word >> SHAPE_SHIFT) as u8))
+            }
+            _ => usual,
+        }
     }
 
     pub(super) fn is_buried(&self, id: RecordId) -> bool {

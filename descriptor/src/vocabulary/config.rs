@@ -22,6 +22,11 @@ impl Backend {
     /// Every backend, in the order in which automatic selection tries them.
     pub const ALL: &'static [Self] = &[Self::Buffer, Self::Heap, Self::Push, Self::Pool];
 
+    /// Whether it has descriptor sets, and not mapped memory.
+    pub(crate) fn is_pooled(self) -> bool {
+        matches!(self, Self::Push | Self::Pool)
+    }
+
     fn name(self) -> &'static str {
         match self {
             Self::Heap => "heap",
@@ -58,6 +63,14 @@ pub struct Config {
     /// The backend to use, whatever the driver preferences say. The default, `None`, takes the
     /// first of [`Backend::ALL`] that the device runs well.
     pub backend: Option<Backend>,
+    /// Lets a player override `backend` with the environment variable `BINDERY_BACKEND`: `auto`, `buffer`,
+    /// `heap`, `push` or `pool`. Off by default.
+    pub backend_from_environment: bool,
+    /// Says that the engine will enable `robustBufferAccess`. Some devices can't have that beside
+    /// update-after-bind buffers, and the plan then does without those. Off by default.
+    pub robust_buffer_access: bool,
+    /// The depth that counts as lit, for the placeholder of a shadow map. The default is 1.
+    pub far_depth: f32,
     /// How many frames may be begun and not yet retired, from 1 to 8. The default is 2.
     pub frames_in_flight: u32,
     /// Whether shaders can reach the heap. On by default.
@@ -82,6 +95,9 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             backend: None,
+            backend_from_environment: false,
+            robust_buffer_access: false,
+            far_depth: 1.0,
             frames_in_flight: 2,
             heap: true,
             capacities: Capacities::default(),

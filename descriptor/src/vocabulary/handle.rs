@@ -184,7 +184,8 @@ impl fmt::Debug for RawHandle {
 pub struct Handle<K>(RawHandle, PhantomData<K>);
 
 impl<K: Kind> Handle<K> {
-    /// All zeroes: never live. A shader that uses it reads the placeholder.
+    /// All zeroes: never live. A shader that uses it reads the placeholder, which for an image is 2D and of
+    /// floats. For any other, see [`Bindery::placeholder`](crate::Bindery::placeholder).
     pub const NULL: Self = Self::from_bits(0);
 
     /// The handle with these bits. It need not be live: every use checks.

@@ -9,6 +9,7 @@ mod record;
 mod report;
 mod resource;
 mod retired;
+mod shape;
 mod ty;
 
 pub(crate) use self::{
@@ -16,6 +17,7 @@ pub(crate) use self::{
     handle::KINDS,
     record::RecordId,
     resource::{LAYOUTS, Link, SamplerInfo, Source, image_problem},
+    shape::{Numbers, Shape},
     ty::{Class, TYPES, Type},
 };
 pub use self::{

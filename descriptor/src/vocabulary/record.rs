@@ -1,6 +1,6 @@
 //! The name of a *record*: the cached bytes of one descriptor. Slots and sets hold only these IDs.
 
-use super::Type;
+use super::{Shape, Type};
 
 /// A descriptor type, and an index among the records of that type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -8,8 +8,8 @@ pub(crate) struct RecordId(pub(crate) u32);
 
 impl RecordId {
     pub(crate) const INDEX_BITS: u32 = 22;
-    /// The first two records of each type, its null and its placeholder, are not counted.
-    pub(crate) const PERMANENT: u32 = 2;
+    /// The first records of each type, its null and a placeholder for each shape, are not counted.
+    pub(crate) const PERMANENT: u32 = 1 + Shape::COUNT;
 
     /// No record. Inline data never has records, so its IDs are free to serve as markers.
     pub(crate) const NONE: Self = Self::new(Type::Inline, 0);
@@ -24,7 +24,12 @@ impl RecordId {
     }
 
     pub(crate) const fn placeholder(ty: Type) -> Self {
-        Self::new(ty, 1)
+        Self::shaped(ty, Shape::USUAL)
+    }
+
+    /// Only for images and texel buffers.
+    pub(crate) const fn shaped(ty: Type, shape: Shape) -> Self {
+        Self::new(ty, 1 + shape.0 as u32)
     }
 
     #[inline]

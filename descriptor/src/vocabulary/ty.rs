@@ -104,6 +104,15 @@ impl Type {
         matches!(self, Self::UniformDynamic | Self::StorageDynamic)
     }
 
+    /// Whether the heap has a placeholder of this type for each shape.
+    #[inline]
+    pub(crate) const fn has_shapes(self) -> bool {
+        matches!(
+            self,
+            Self::SampledImage | Self::StorageImage | Self::UniformTexel | Self::StorageTexel
+        )
+    }
+
     pub(crate) const fn has_sampler(self) -> bool {
         matches!(self, Self::Sampler | Self::Combined)
     }

@@ -8,7 +8,10 @@ use bindery::{
 
 use crate::{
     assert_breaks, binding,
-    support::{Job, Need, Read, Reading, Rig, Setup, lab, reader, shader, stock::value},
+    support::{
+        Job, Need, Read, Reading, Rig, Setup, lab, reader, shader,
+        stock::{MAGENTA, value},
+    },
 };
 
 const UNIFORM: Type = Type::UNIFORM_BUFFER;
@@ -172,6 +175,45 @@ fn independent_libraries_that_each_know_only_their_own_sets_are_linked() {
             device.cmd_draw(commands, 3, 1, 0, 0);
         };
         rig.frame(|job| draw(rig, job, &whole, record)).is(&drawn());
+    });
+}
+
+/// The device has `vertexPipelineStoresAndAtomics` only if the plan found it, and honeykrisp lacks it.
+#[test]
+fn a_checked_vertex_shader_is_valid_without_stores_and_still_safe() {
+    let setup = Setup::needing(&[Need::Indexing, Need::Rendering]);
+    setup.with(|config| config.shader_checks = true).run(|rig| {
+        let sets = [
+            &rig.output_layout,
+            &uniform(rig, Stage::VERTEX),
+            &uniform(rig, Stage::FRAGMENT),
+            rig.bindery.heap_layout(),
+        ];
+        let layout = rig
+            .bindery
+            .pipeline_layout(
+                BindPoint::Graphics,
+                &sets,
+                12,
+                Stage::VERTEX | Stage::FRAGMENT,
+            )
+            .unwrap();
+        let stages = [
+            rig.stage(Stage::VERTEX, &shader!("read_heap.vert.checked")),
+            rig.stage(Stage::FRAGMENT, &shader!("stages.frag")),
+        ];
+        let (pipeline, device) = (
+            graphics(rig, &layout, &stages, Default::default(), &[]),
+            &rig.gpu.device,
+        );
+        // `draw` pushes bits that are no handle.
+        // SAFETY: the command buffer is rendering.
+        let record = |commands| unsafe {
+            device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, pipeline);
+            device.cmd_draw(commands, 3, 1, 0, 0);
+        };
+        rig.frame(|job| draw(rig, job, &layout, record))
+            .is(&[MAGENTA, drawn()[1]]);
     });
 }
 

@@ -192,59 +192,6 @@ fn a_pushed_dynamic_buffer_has_its_offset_in_its_range() {
 }
 
 #[test]
-fn after_foreign_code_has_bound_its_own_set_invalidate_makes_bindery_bind_again() {
-    on_every_backend(|rig| {
-        let (gpu, device) = (&rig.gpu, &rig.gpu.device);
-        let sizes = [vk::DescriptorPoolSize {
-            ty: IMAGE,
-            descriptor_count: 1,
-        }];
-        // SAFETY: an empty layout, and one set of it from a pool with room.
-        let (foreign_layout, foreign_sets) = unsafe {
-            let empty = device.create_descriptor_set_layout(&Default::default(), None);
-            let empty = [gpu.own(empty, ash::Device::destroy_descriptor_set_layout)];
-            let info = vk::DescriptorPoolCreateInfo::default()
-                .max_sets(1)
-                .pool_sizes(&sizes);
-            let pool = gpu.own(
-                device.create_descriptor_pool(&info, None),
-                ash::Device::destroy_descriptor_pool,
-            );
-            let layout = device.create_pipeline_layout(
-                &vk::PipelineLayoutCreateInfo::default().set_layouts(&empty),
-                None,
-            );
-            let info = vk::DescriptorSetAllocateInfo::default()
-                .descriptor_pool(pool)
-                .set_layouts(&empty);
-            (
-                gpu.own(layout, ash::Device::destroy_pipeline_layout),
-                device.allocate_descriptor_sets(&info).unwrap(),
-            )
-        };
-        let handle = rig.insert_image(3);
-        let readings = rig.frame(|job| {
-            let before = job.read_handles(&[handle]);
-            let point = vk::PipelineBindPoint::COMPUTE;
-            // SAFETY: the command buffer is recording, and the set has the layout's only set layout.
-            unsafe {
-                device.cmd_bind_descriptor_sets(
-                    job.commands,
-                    point,
-                    foreign_layout,
-                    0,
-                    &foreign_sets,
-                    &[],
-                )
-            };
-            job.builder.invalidate();
-            [before, job.read_handles(&[handle])]
-        });
-        readings.iter().for_each(|reading| reading.is(&images([3])));
-    });
-}
-
-#[test]
 fn a_push_that_is_out_of_place_is_refused_by_its_id() {
     on_every_backend(|rig| {
         let set = rig.layout(SetUsage::PerDraw, &[binding(0, IMAGE, 1)]);

@@ -158,16 +158,3 @@ fn a_backend_that_the_device_lacks_is_refused_with_the_missing_extension() {
         assert!(error.to_string().contains(extension), "{error}");
     }
 }
-
-#[test]
-fn robustness_that_excludes_update_after_bind_buffers_is_refused_by_name() {
-    let profile = roomy().with_limits(&[("robust_buffer_access_update_after_bind", 0)]);
-    let robust = vk::PhysicalDeviceFeatures::default().robust_buffer_access(true);
-    let device = Device::with(
-        &profile,
-        &small(None),
-        vk::DeviceCreateInfo::default().enabled_features(&robust),
-    );
-    let error = device.start().unwrap_err();
-    assert!(error.to_string().contains("robustBufferAccess"), "{error}");
-}

@@ -8,21 +8,25 @@ mod read_back;
 mod rig;
 #[path = "../support/seeds.rs"]
 mod seeds;
+mod warnings;
 
 mod descriptors;
 mod devices;
 mod faults;
 mod field_reports;
 mod growth;
+mod hardware;
 mod layouts;
 mod limits;
 mod memory;
 mod mixed;
+mod placeholders;
 mod preferences;
 mod recordings;
 mod recovery;
 mod releases;
 mod reports;
+mod reserved;
 mod stalls;
 mod steady;
 mod strictness;

@@ -87,6 +87,70 @@ fn nvidias_heaps_are_chosen_from_driver_595_84() {
 }
 
 #[test]
+fn intel_qualcomm_and_turnip_are_steered_as_other_projects_found() {
+    let anv = |major, minor| Profile {
+        driver_version: ash::vk::make_api_version(0, major, minor, 0),
+        ..driven_by(DriverId::INTEL_OPEN_SOURCE_MESA)
+    };
+    let older = |profile: Profile| profile.without(HEAPS).without("VK_EXT_descriptor_buffer");
+    for (profile, backend, reason) in [
+        (
+            battlemage(DriverId::INTEL_OPEN_SOURCE_MESA),
+            Backend::Buffer,
+            "slower",
+        ),
+        (
+            driven_by(DriverId::INTEL_PROPRIETARY_WINDOWS),
+            Backend::Buffer,
+            "5497",
+        ),
+        (older(anv(23, 1)), Backend::Push, "yuzu"),
+        (
+            older(driven_by(DriverId::QUALCOMM_PROPRIETARY)),
+            Backend::Push,
+            "DuckStation",
+        ),
+        (
+            driven_by(DriverId::MESA_TURNIP).without("VK_EXT_descriptor_buffer"),
+            Backend::Heap,
+            "Turnip",
+        ),
+    ] {
+        assert_avoided_but_allowed(&profile, backend, reason);
+    }
+    assert_eq!(choice(&older(anv(23, 2))), Backend::Push);
+    assert_eq!(choice(&driven_by(DriverId::MESA_TURNIP)), Backend::Buffer);
+}
+
+/// The variable belongs to the whole process, so each case runs in one of its own.
+#[test]
+fn a_player_can_choose_the_backend_only_if_the_engine_allows_it() {
+    const TEST: &str = "preferences::a_player_can_choose_the_backend_only_if_the_engine_allows_it";
+    if let Ok(expected) = std::env::var("EXPECTED_CHOICE") {
+        let mut config = small(Backend::Push);
+        assert_eq!(plan(&roomy(), &config).unwrap().backend(), Backend::Push);
+        config.backend_from_environment = true;
+        let found = plan(&roomy(), &config)
+            .map_or_else(|error| error.to_string(), |plan| plan.backend().to_string());
+        return assert!(found.starts_with(&expected), "{found}");
+    }
+    for (value, expected) in [
+        ("pool", "pool"),
+        (" Heap", "heap"),
+        ("auto", "buffer"),
+        ("", "push"),
+        ("sets", "BINDERY_BACKEND must be"),
+    ] {
+        let output = std::process::Command::new(std::env::args().next().unwrap())
+            .args(["--exact", TEST])
+            .envs([("BINDERY_BACKEND", value), ("EXPECTED_CHOICE", expected)])
+            .output();
+        let output = String::from_utf8(output.unwrap().stdout).unwrap();
+        assert!(output.contains("1 passed"), "{output}");
+    }
+}
+
+#[test]
 fn a_small_sampler_range_steers_away_from_buffers() {
     assert_avoided_but_allowed(
         &small_sampler_range(),
@@ -114,10 +178,10 @@ fn published_devices_get_the_backend_that_published_experience_favours() {
             Backend::Buffer,
             "nvidia-blackwell-windows nvidia-turing-linux amd-windows-rdna4 radv-rdna1 nvk-ampere anv-dg2",
         ),
-        (Backend::Push, "amd-windows-rdna1 adreno-830 honeykrisp-m2"),
+        (Backend::Push, "amd-windows-rdna1 honeykrisp-m2"),
         (
             Backend::Pool,
-            "nvidia-pascal-windows intel-windows-battlemage moltenvk-m1 mali-g52 v3dv-rpi5 spec-minimum-core",
+            "nvidia-pascal-windows intel-windows-battlemage adreno-830 moltenvk-m1 mali-g52 v3dv-rpi5 spec-minimum-core",
         ),
     ] {
         for name in names.split(' ') {

@@ -1,7 +1,5 @@
 //! The leak report, debug names, and the report of occupancy and memory.
 
-use std::cell::RefCell;
-
 use ash::vk::ObjectType;
 use bindery::{Backend, HandleKind};
 
@@ -9,29 +7,8 @@ use crate::cycle;
 use crate::profiles::{awkward, roomy};
 use crate::rig::{Device, Rig, on_each_backend, small};
 
-thread_local! {
-    static WARNINGS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
-}
-
-/// Keeps each thread's warnings apart.
-struct Logger;
-
-impl log::Log for Logger {
-    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
-        true
-    }
-
-    fn log(&self, record: &log::Record<'_>) {
-        WARNINGS.with_borrow_mut(|warnings| warnings.push(record.args().to_string()));
-    }
-
-    fn flush(&self) {}
-}
-
 #[test]
 fn dropping_bindery_reports_the_handles_that_are_still_live_by_name() {
-    log::set_logger(&Logger).unwrap();
-    log::set_max_level(log::LevelFilter::Warn);
     for leak in [false, true] {
         let rig = Rig::new(&roomy(), &small(None));
         let (images, filter) = (rig.insert_many(2), rig.insert_sampler(1));
@@ -45,8 +22,7 @@ fn dropping_bindery_reports_the_handles_that_are_still_live_by_name() {
                 .and(rig.bindery.remove(filter))
                 .unwrap();
         }
-        drop(rig);
-        let report = WARNINGS.take().join("\n");
+        let report = crate::warnings::during(|| drop(rig));
         assert_eq!(report.is_empty(), !leak, "{report}");
         assert_eq!(
             ["brick", "trilinear", "grass"].map(|name| report.contains(name)),

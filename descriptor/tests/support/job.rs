@@ -84,6 +84,18 @@ impl Reading {
 }
 
 impl Rig {
+    /// New words of the output buffer, and where they start.
+    pub fn reading(&self, words: usize) -> (u32, Reading) {
+        let first = self.reserve_output(words);
+        (
+            first as u32,
+            Reading {
+                buffer: self.output,
+                words: (first..first + words).step_by(1),
+            },
+        )
+    }
+
     /// A layout of the output set and then `sets`, with two words of push constants.
     pub fn pipeline_layout(&self, point: BindPoint, sets: &[&SetLayout]) -> PipelineLayout {
         let sets = [&[&self.output_layout], sets].concat();
@@ -257,15 +269,23 @@ impl<'f, B: BorrowMut<Builder<'f>>> Job<'_, B> {
 
     /// Gives the next draw or dispatch words of its own to write, and `argument`.
     pub fn aim(&mut self, words: usize, argument: u32) -> Reading {
-        let first = self.rig.reserve_output(words);
+        let (first, reading) = self.rig.reading(words);
         self.builder
             .borrow_mut()
-            .push_constants(0, &[first as u32, argument])
+            .push_constants(0, &[first, argument])
             .unwrap();
-        Reading {
-            buffer: self.rig.output,
-            words: (first..first + words).step_by(1),
-        }
+        reading
+    }
+
+    /// Selects and dispatches a probe that finds `input` in its words.
+    pub fn read_with(&mut self, probe: &Probe, input: &[u32]) -> Reading {
+        self.select(probe);
+        let mut reading = self.aim(input.len(), 0);
+        let first = reading.words.next().unwrap();
+        self.rig.output.write(first, input);
+        self.dispatch(1);
+        reading.words = (first..first + probe.words).step_by(1);
+        reading
     }
 
     /// Dispatches the selected probe.

@@ -17,6 +17,7 @@ pub enum Need {
     SubsampledSamplers,
     // The engine enables these itself.
     CustomBorders,
+    Rendering,
     ShaderObjects,
     Libraries,
     MeshShaders,

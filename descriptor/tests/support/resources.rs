@@ -58,6 +58,15 @@ const COLOUR: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
     layer_count: 1,
 };
 
+/// Every layer of an image of one level.
+pub fn whole(info: &vk::ImageCreateInfo) -> vk::ImageSubresourceRange {
+    let range = COLOUR.layer_count(info.array_layers);
+    match info.format {
+        vk::Format::D16_UNORM => range.aspect_mask(vk::ImageAspectFlags::DEPTH),
+        _ => range,
+    }
+}
+
 pub fn view_info(image: vk::Image, format: vk::Format) -> vk::ImageViewCreateInfo<'static> {
     vk::ImageViewCreateInfo::default()
         .image(image)
@@ -139,7 +148,7 @@ impl Gpu {
             device.bind_image_memory(image, memory, 0).unwrap();
             let barrier = vk::ImageMemoryBarrier::default()
                 .image(image)
-                .subresource_range(COLOUR)
+                .subresource_range(whole(info))
                 .new_layout(vk::ImageLayout::GENERAL)
                 .dst_access_mask(vk::AccessFlags::MEMORY_READ | vk::AccessFlags::MEMORY_WRITE);
             let all = vk::PipelineStageFlags::ALL_COMMANDS;

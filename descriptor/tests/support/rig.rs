@@ -37,7 +37,7 @@ pub struct Rig {
     /// Set 0 of every test pipeline: where shaders put what they read.
     pub output_set: Set,
     pub output_layout: SetLayout,
-    pub(super) output: HostBuffer,
+    pub output: HostBuffer,
     pub(super) heap_probe: OnceLock<Probe>,
     /// The image that sampler handles are tried on.
     pub(super) ruler: OnceLock<RawHandle>,
@@ -263,7 +263,12 @@ fn create_device(
         (&[Need::MeshShaders], &mut meshes),
         (&[Need::RayPipelines], &mut tracing),
         (
-            &[Need::ShaderObjects, Need::Libraries, Need::MeshShaders],
+            &[
+                Need::Rendering,
+                Need::ShaderObjects,
+                Need::Libraries,
+                Need::MeshShaders,
+            ],
             &mut rendering,
         ),
     ];

@@ -95,6 +95,7 @@ impl Extension for Buffer {
             buffers: vec![buffer],
             table: [table_start; 2],
             zones: [far_start, 0],
+            parking: None,
         })
     }
 

@@ -6,13 +6,14 @@
 mod limits;
 mod mappings;
 mod pages;
+mod reserved;
 mod samplers;
 
 use std::{ffi::c_void, ptr, sync::Arc};
 
 use ash::vk;
 
-pub(super) use self::{limits::needs, mappings::Mappings};
+pub(super) use self::{limits::needs, mappings::Mappings, reserved::Parking};
 use self::{
     limits::{HEAP_LIMITS, SET_WORDS, extents, sets_per_point, shape},
     mappings::SET_BYTES,
@@ -37,6 +38,8 @@ pub(crate) struct Heap {
     sizes: [u32; TYPES],
     properties: heap_ffi::Properties,
     reserved: [u64; 2],
+    /// `None` if the driver reserves nothing.
+    ranges: Option<Arc<reserved::Reserved>>,
     room: [u64; 2],
     /// Enough for a descriptor of any type.
     set_alignment: u32,
@@ -70,6 +73,7 @@ impl Heap {
                 sizes,
                 properties,
                 reserved,
+                ranges: (reserved != [0; 2]).then(Arc::default),
                 room,
                 set_alignment: Type::all()
                     .map(|ty| shape(&properties, ty).1)

@@ -64,25 +64,50 @@ impl Extension for Heap {
         zones: [u32; 2],
     ) -> Result<PageMemory> {
         let mut memory = PageMemory::default();
-        for (heap, name) in ["resource heap", "sampler heap"].into_iter().enumerate() {
-            let alignment = self.alignment(heap);
-            let start = table.bytes[heap]
+        memory.zones = [0, 1].map(|heap| {
+            table.bytes[heap]
                 .max(1)
-                .next_multiple_of(alignment.max(UNIT));
-            memory.zones[heap] = start;
-            let size =
-                u64::from((start + zones[heap]).next_multiple_of(alignment)) + self.reserved[heap];
-            let buffer = OwnedBuffer::new(
+                .next_multiple_of(self.alignment(heap).max(UNIT))
+        });
+        let sizes = [0, 1].map(|heap| {
+            u64::from((memory.zones[heap] + zones[heap]).next_multiple_of(self.alignment(heap)))
+                + self.reserved[heap]
+        });
+        let create = |heap: usize| {
+            let (name, alignment) = (
+                ["resource heap", "sampler heap"][heap],
+                self.alignment(heap).into(),
+            );
+            OwnedBuffer::new(
                 gpu,
                 name,
-                size,
-                alignment.into(),
+                sizes[heap],
+                alignment,
                 heap_ffi::BUFFER_USAGE,
                 MemoryUsage::Upload,
-            )?;
-            memory.buffers.push(buffer);
-        }
+            )
+        };
+        memory.buffers = match self.ranges.as_ref().and_then(|ranges| ranges.take(sizes)) {
+            Some(parked) => parked,
+            None => vec![create(0)?, create(1)?],
+        };
+        memory.parking = self
+            .ranges
+            .as_ref()
+            .map(|ranges| ranges.follow(memory.buffer(0).description.raw));
         Ok(memory)
+    }
+
+    fn reset(&self, cmd: vk::CommandBuffer, attached: bool) {
+        self.ranges
+            .iter()
+            .for_each(|ranges| ranges.reset(cmd, attached));
+    }
+
+    fn parked_bytes(&self) -> u64 {
+        self.ranges
+            .as_ref()
+            .map_or(0, |ranges| ranges.parked_bytes())
     }
 
     unsafe fn bind_pages(
@@ -91,6 +116,9 @@ impl Extension for Heap {
         memory: &PageMemory,
         _: Option<&PageMemory>,
     ) {
+        self.ranges
+            .iter()
+            .for_each(|ranges| ranges.bind(memory.buffer(0).description.raw, cmd));
         for (heap, bind) in self.bind_heap.iter().enumerate() {
             let buffer = &memory.buffer(heap).description;
             let info = heap_ffi::BindInfo {

@@ -45,7 +45,7 @@ impl Sets {
             stride: set.place(binding).stride[0] as usize,
         })
         .collect();
-        if entries.is_empty() || set.has(Type::Mutable) {
+        if entries.is_empty() || set.by_element {
             return Ok(vk::DescriptorUpdateTemplate::null());
         }
         // SAFETY: the entries cover bindings of the layout that `info` names.
@@ -168,6 +168,9 @@ impl Format for Sets {
             LayoutFlags::empty()
         };
         let kept = (!Flags::empty(), vk::ShaderStageFlags::ALL);
+        let texels = set.has(Type::UniformTexel) || set.has(Type::StorageTexel);
+        set.by_element =
+            set.has(Type::Mutable) || texels && self.gpu.quirks.templates_fail_on_texels;
         set.staged_bytes = end;
         set.raw = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
         if set.is_staged() {

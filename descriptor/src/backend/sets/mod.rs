@@ -23,7 +23,7 @@ use crate::{
         Arrangement, Destination, Needs, Page, PageLimits, Placement, Placer, PoolUsage,
         PreparedPipeline, PreparedSet, Staged, Stream, TableShape, WriteList, copy,
     },
-    device::{Bound, Feature, Gpu, Probe, Setup, count_bounds},
+    device::{Bound, Feature, Gpu, LargeSets, PER_SET, Probe, Quirks, Setup, count_bounds},
     support::{Mutex, lock},
     vocabulary::{Config, ErrorKind, Result},
 };
@@ -40,6 +40,14 @@ pub(super) fn needs(probe: &Probe, config: &Config, features: &'static [Feature]
         in_all_pools.saturating_sub(1024).into(),
         |_| tables,
     ));
+    if Quirks::of(probe).large_sets == LargeSets::Fail {
+        // Two are for checked shaders.
+        bounds.push(Bound::new(
+            PER_SET,
+            probe.max_per_set.saturating_sub(3).into(),
+            |_| 1,
+        ));
+    }
     Needs {
         features,
         indexing: false,
@@ -300,7 +308,7 @@ impl Placer for Sets {
         let Some(set) = self.take_set(stream, pipeline, number, staged.layout) else {
             unreachable!("room was made for the set")
         };
-        if staged.complete && (push.is_some() || !staged.layout.template.is_null()) {
+        if staged.complete && !push.map_or(staged.layout.template, |push| push.1).is_null() {
             // SAFETY: the same contract, and there is a template.
             return unsafe {
                 self.commit_whole(

@@ -25,7 +25,7 @@ const MAX_FRAMES: u32 = 8;
 pub struct Plan {
     pub(super) setup: Setup,
     /// Why the plan can't be carried out on the device as it is created.
-    pub(super) conflict: Option<&'static str>,
+    conflict: Option<&'static str>,
     rejections: Vec<Rejection>,
     /// What the create-info that `enable` returned points to.
     chain: Chain,
@@ -91,7 +91,7 @@ impl Plan {
     /// A flag is set in the caller's own structure where the chain has one for it, such as
     /// `VkPhysicalDeviceVulkan12Features`. Call this last, when `info` is otherwise complete.
     /// If `info` enables something that Vulkan forbids beside the plan, nothing is added, and
-    /// [`Bindery::new`](crate::Bindery::new) names the conflict.
+    /// [`check`](Self::check) and [`Bindery::new`](crate::Bindery::new) name the conflict.
     ///
     /// # Safety
     /// `info` is a valid create-info whose chain is writable, as ash's `push_next` leaves it.
@@ -122,6 +122,14 @@ impl Plan {
         }
         self.chain = chain;
         self.chain.apply(info)
+    }
+
+    /// Checks, before the device is created, that the create-info which [`enable`](Self::enable) was given
+    /// allows the plan.
+    pub fn check(&self) -> Result<()> {
+        self.conflict.map_or(Ok(()), |conflict| {
+            Err(ErrorKind::InvalidCall(conflict).into())
+        })
     }
 
     /// Has Bindery create and destroy all its Vulkan objects with these callbacks. It creates pipelines and
@@ -195,6 +203,7 @@ impl Plan {
     /// `info` is valid, and `chain` was made from it.
     unsafe fn observe(&mut self, chain: &mut Chain, info: &vk::DeviceCreateInfo<'_>) {
         self.setup.robust_buffers = chain.has(Feature::RobustBuffers);
+        self.setup.cube_arrays = chain.has(Feature::CubeArrays);
         let planned = self.setup.choice.features;
         let robust_after_bind = self
             .setup
@@ -202,17 +211,20 @@ impl Plan {
             .indexing
             .robust_buffer_access_update_after_bind
             != vk::FALSE;
-        self.conflict =
-            if self.setup.robust_buffers && planned.has(Feature::LateStorage) && !robust_after_bind
-            {
-                Some("this device can't have both robustBufferAccess and `Capabilities::indexing`")
-            } else if planned.has(Feature::Buffer)
-                && chain.extensions().any(|name| name == FRAGMENT_MASK)
-            {
-                Some("VK_AMD_shader_fragment_mask can't be enabled beside descriptor buffers")
-            } else {
-                None
-            };
+        self.conflict = if self.setup.robust_buffers
+            && planned.has(Feature::LateStorage)
+            && !robust_after_bind
+        {
+            Some(
+                "this device can't have robustBufferAccess beside update-after-bind buffers: plan again with `Config::robust_buffer_access`",
+            )
+        } else if planned.has(Feature::Buffer)
+            && chain.extensions().any(|name| name == FRAGMENT_MASK)
+        {
+            Some("VK_AMD_shader_fragment_mask can't be enabled beside descriptor buffers")
+        } else {
+            None
+        };
         // SAFETY: in a valid create-info the pointer and the count agree.
         let queues = unsafe { raw_slice(info.p_queue_create_infos, info.queue_create_info_count) };
         self.setup.queue_families = queues
@@ -232,6 +244,10 @@ impl Plan {
         if !(1..=MAX_FRAMES).contains(&config.frames_in_flight) {
             return Err(ErrorKind::InvalidCall("`frames_in_flight` must be from 1 to 8").into());
         }
+        if !(0.0..=1.0).contains(&config.far_depth) {
+            return Err(ErrorKind::InvalidCall("`far_depth` must be from 0 to 1").into());
+        }
+        let config = &preference::with_environment(config)?;
         let evaluate = |backend| select::evaluate(&probe, config, backend);
         let objection = |backend| {
             preference::objection(&probe, backend).or_else(|| {
@@ -281,6 +297,7 @@ impl Plan {
                 probe,
                 callbacks: Callbacks::default(),
                 robust_buffers: false,
+                cube_arrays: false,
                 queue_families: Vec::new(),
             },
             conflict: Some(

@@ -6,7 +6,10 @@
 use ash::vk::DriverId;
 
 use super::FRAGMENT_MASK;
-use crate::{device::Probe, vocabulary::Backend};
+use crate::{
+    device::Probe,
+    vocabulary::{Backend, Config, ErrorKind, Result},
+};
 
 const MESH_SHADER: &std::ffi::CStr = ash::ext::mesh_shader::NAME;
 
@@ -19,13 +22,13 @@ struct Row {
 
 const ROWS: &[Row] = &[
     Row {
-        applies: nvidia_before_turing,
+        applies: Probe::is_nvidia_before_turing,
         avoid: &[Backend::Buffer, Backend::Heap],
-        reason: "descriptor buffers are about 40% slower on NVIDIA before Turing, and heaps untried",
+        reason: "descriptor buffers are 30 to 40% slower on NVIDIA before Turing, and we take heaps to be alike",
         source: "DXVK pull request 5044",
     },
     Row {
-        applies: nvidia_before_turing,
+        applies: Probe::is_nvidia_before_turing,
         avoid: &[Backend::Push],
         reason: "push descriptors flicker on NVIDIA's Maxwell and Pascal",
         source: "yuzu pull request 11684",
@@ -50,8 +53,8 @@ const ROWS: &[Row] = &[
             probe.driver == DriverId::NVIDIA_PROPRIETARY && probe.driver_version < nvidia(595, 84)
         },
         avoid: &[Backend::Heap],
-        reason: "NVIDIA's descriptor heaps are trusted from driver 595.84",
-        source: "DXVK, src/dxvk/dxvk_device_info.cpp, August 2026",
+        reason: "NVIDIA's descriptor heaps are slower before driver 595.84",
+        source: "DXVK, src/dxvk/dxvk_device_info.cpp",
     },
     Row {
         // RDNA3 dropped the fragment mask.
@@ -68,14 +71,36 @@ const ROWS: &[Row] = &[
     Row {
         applies: |probe| probe.driver == DriverId::INTEL_OPEN_SOURCE_MESA && battlemage(probe),
         avoid: &[Backend::Buffer],
-        reason: "descriptor buffers can hang Mesa's Intel driver from Battlemage on",
-        source: "DXVK, src/dxvk/dxvk_device_info.cpp, August 2026",
+        reason: "descriptor buffers are a little slower on Mesa's Intel driver from Battlemage on",
+        source: "DXVK pull request 5009",
     },
     Row {
-        applies: |probe| probe.driver == DriverId::INTEL_PROPRIETARY_WINDOWS && battlemage(probe),
+        applies: |probe| probe.driver == DriverId::INTEL_PROPRIETARY_WINDOWS,
         avoid: &[Backend::Buffer, Backend::Heap],
-        reason: "descriptor buffers lose the device on Battlemage under Windows, and heaps are untried",
-        source: "DXVK issues 5460 and 5492",
+        reason: "descriptor buffers have lost the device on Intel's Windows driver, and DXVK uses neither there",
+        source: "DXVK pull request 5497, and issues 5460 and 5492",
+    },
+    Row {
+        applies: |probe| {
+            probe.driver == DriverId::INTEL_OPEN_SOURCE_MESA
+                && (mesa(22, 3)..mesa(23, 2)).contains(&probe.driver_version)
+        },
+        avoid: &[Backend::Push],
+        reason: "push descriptors are broken on Mesa's Intel driver from 22.3 until 23.2",
+        source: "yuzu pull requests 10365 and 10414",
+    },
+    Row {
+        applies: |probe| probe.driver == DriverId::QUALCOMM_PROPRIETARY,
+        avoid: &[Backend::Push],
+        reason: "push descriptors are slow on Qualcomm's driver, and broken on some versions",
+        source: "yuzu and DuckStation, vulkan_device.cpp of each",
+    },
+    // DXVK leaves buffers off on Turnip too, but gives no reason. So they stay.
+    Row {
+        applies: |probe| probe.driver == DriverId::MESA_TURNIP,
+        avoid: &[Backend::Heap],
+        reason: "Turnip does better when it knows which resources a draw uses",
+        source: "DXVK, src/dxvk/dxvk_device_info.cpp",
     },
     Row {
         applies: |probe| probe.buffer.max_sampler_descriptor_buffer_range < 1 << 20,
@@ -85,11 +110,8 @@ const ROWS: &[Row] = &[
     },
 ];
 
-/// Mesh shaders came with Turing.
-fn nvidia_before_turing(probe: &Probe) -> bool {
-    probe.driver == DriverId::NVIDIA_PROPRIETARY
-        && !probe.advertises(MESH_SHADER)
-        && !probe.advertises(c"VK_NV_mesh_shader")
+const fn mesa(major: u32, minor: u32) -> u32 {
+    ash::vk::make_api_version(0, major, minor, 0)
 }
 
 const fn nvidia(major: u32, minor: u32) -> u32 {
@@ -107,4 +129,28 @@ pub(super) fn objection(probe: &Probe, backend: Backend) -> Option<String> {
         .iter()
         .find(|row| row.avoid.contains(&backend) && (row.applies)(probe))?;
     Some(format!("{} ({})", row.reason, row.source))
+}
+
+/// The configuration, with the player's choice of backend if the engine allows one.
+pub(super) fn with_environment(config: &Config) -> Result<Config> {
+    let mut config = config.clone();
+    let chosen = config
+        .backend_from_environment
+        .then(|| std::env::var_os("BINDERY_BACKEND"))
+        .flatten();
+    let unknown = |_| {
+        ErrorKind::InvalidCall("BINDERY_BACKEND must be `auto`, `buffer`, `heap`, `push` or `pool`")
+    };
+    match chosen
+        .unwrap_or_default()
+        .to_string_lossy()
+        .trim()
+        .to_lowercase()
+        .as_str()
+    {
+        "" => {}
+        "auto" => config.backend = None,
+        name => config.backend = Some(name.parse().map_err(unknown)?),
+    }
+    Ok(config)
 }

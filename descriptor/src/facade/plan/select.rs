@@ -17,6 +17,10 @@ const INDEXING: &[Feature] = &[
     DynamicStorage,
     NonUniformSampled,
     NonUniformStorage,
+];
+
+/// What it also needs where it is a descriptor set. Mapped memory can be written at any time.
+const LATE: &[Feature] = &[
     LateSampled,
     LateStorageImage,
     LateStorage,
@@ -31,7 +35,6 @@ const INDEXING_EXTRAS: &[Feature] = &[
     NonUniformStorageImage,
     NonUniformUniformTexel,
     NonUniformStorageTexel,
-    LateUniform,
 ];
 
 /// A device that can't index this many images does better with per-draw handles, which are unlimited.
@@ -44,7 +47,9 @@ pub(super) fn evaluate(probe: &Probe, config: &Config, backend: Backend) -> Resu
     if let Some(missing) = probe.features.first_missing(needs.features) {
         return Err(unavailable(lacks(probe, missing)));
     }
-    let no_indexing = indexing_obstacle(probe, config, &needs.bounds);
+    let pooled = backend.is_pooled();
+    let no_indexing = indexing_obstacle(probe, config, &needs.bounds)
+        .or_else(|| late_obstacle(probe, config).filter(|_| pooled));
     if let Some(reason) = no_indexing
         .clone()
         .filter(|_| needs.indexing && config.heap)
@@ -73,15 +78,23 @@ pub(super) fn evaluate(probe: &Probe, config: &Config, backend: Backend) -> Resu
     } else {
         &[Mutable]
     };
+    let if_pooled = |features: &'static [Feature]| if pooled { features } else { &[] };
+    let binding_flags =
+        (indexing || wish.binding_flags) && !(pooled && late_obstacle(probe, config).is_some());
     let capabilities = Capabilities {
-        indexing: grant(indexing, INDEXING, &[UnusedWhilePending]),
-        binding_flags: grant(indexing || wish.binding_flags, INDEXING, INDEXING_EXTRAS),
+        indexing: grant(indexing, INDEXING, if_pooled(&[UnusedWhilePending])),
+        binding_flags: grant(binding_flags, INDEXING, INDEXING_EXTRAS)
+            && grant(true, if_pooled(LATE), if_pooled(&[LateUniform])),
         null_descriptors: grant(wish.null_descriptors, &[Null], &[]),
-        inline_uniform_blocks: grant(wish.inline_uniform_blocks, &[Inline], &[LateInline]),
+        inline_uniform_blocks: grant(
+            wish.inline_uniform_blocks,
+            &[Inline],
+            if_pooled(&[LateInline]),
+        ),
         mutable: grant(wish.mutable, mutable, &[]),
         acceleration_structures: grant(
             wish.acceleration_structures,
-            &[Structure, LateStructure, Address],
+            &[&[Structure, Address], if_pooled(&[LateStructure])].concat(),
             &[],
         ),
         nv_acceleration_structures: grant(wish.nv_acceleration_structures, &[NvStructure], &[]),
@@ -132,6 +145,17 @@ fn indexing_obstacle(probe: &Probe, config: &Config, bounds: &[Bound]) -> Option
         .iter()
         .find(|b| b.limit < USEFUL_HEAP * b.weights[sampled as usize])?;
     Some(format!("{} is too small for a bindless heap", tight.name))
+}
+
+/// Why descriptor sets can't be update-after-bind.
+fn late_obstacle(probe: &Probe, config: &Config) -> Option<String> {
+    if config.robust_buffer_access && probe.indexing.robust_buffer_access_update_after_bind == 0 {
+        return Some("the device lacks robustBufferAccessUpdateAfterBind".into());
+    }
+    probe
+        .features
+        .first_missing(LATE)
+        .map(|missing| lacks(probe, missing))
 }
 
 fn lacks(probe: &Probe, feature: Feature) -> String {

@@ -149,7 +149,10 @@ fn check_binding(choice: &Choice, probe: &Probe, binding: &Binding, ty: Type) ->
                 ty != Type::InputAttachment,
                 "an input attachment can't be update-after-bind",
             )?;
-            need(choice.features.has(feature), feature.name())?;
+            need(
+                choice.features.has(feature) || !choice.backend.is_pooled(),
+                feature.name(),
+            )?;
         }
     }
     Ok(())

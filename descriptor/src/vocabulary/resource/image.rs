@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use ash::vk::{self, Handle as _, ImageLayout as L};
 
 use super::{Link, Ycbcr};
-use crate::vocabulary::{Class, Type, image_problem};
+use crate::vocabulary::{Class, Shape, Type, image_problem};
 
 /// Every layout that some descriptor may name. Records store an index into this.
 pub(crate) const LAYOUTS: [vk::ImageLayout; 11] = [
@@ -32,6 +32,8 @@ pub struct Image {
     pub(crate) fits: u32,
     /// An index into [`LAYOUTS`], or past its end.
     pub(crate) layout: u8,
+    /// As a sampled image, and as a storage image.
+    pub(crate) shapes: [Shape; 2],
     /// The create-info had an extension that this description does not hold.
     pub(crate) incomplete: bool,
     pub(crate) usage: vk::ImageUsageFlags,
@@ -67,6 +69,14 @@ impl Image {
             key: view.as_raw(),
             fits: 0,
             layout: 0,
+            shapes: [false, true].map(|storage| {
+                Shape::of(
+                    info.view_type,
+                    info.format,
+                    info.subresource_range.aspect_mask,
+                    storage,
+                )
+            }),
             incomplete: false,
             usage,
             image: info.image,
@@ -104,6 +114,16 @@ impl Image {
             .filter(|&ty| ty.class() == Class::Image && image_problem(&self, ty).is_none())
             .fold(0, |mask, ty| mask | ty.bit());
         self
+    }
+
+    /// Says that its image is multisampled, which the create-info does not tell. When its handle is removed,
+    /// the slot then holds a null descriptor, since no placeholder suits.
+    #[must_use]
+    pub fn multisampled(self) -> Self {
+        Self {
+            shapes: [Shape::OTHER; 2],
+            ..self
+        }
     }
 
     /// Sets the key that [`Released`](crate::Released) reports. The default is the raw view handle.
@@ -162,6 +182,7 @@ impl Image {
                 levels,
                 self.min_lod.to_bits(),
                 self.ycbcr,
+                self.shapes,
             ),
         )
     }

@@ -21,7 +21,7 @@ pub use self::{
     ycbcr::Ycbcr,
 };
 pub(crate) use self::{image::LAYOUTS, image_rules::image_problem, sampler::SamplerInfo};
-use super::handle::sealed::Resource;
+use super::{Shape, Type, handle::sealed::Resource};
 
 /// What one descriptor is made from.
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +45,21 @@ impl Source<'_> {
             Self::Texel(texel) => texel.key,
             Self::Structure(structure) => structure.key,
             Self::Sampler(_) | Self::Null => 0,
+        }
+    }
+
+    /// What a shader must declare to read it through a descriptor of type `ty`.
+    #[inline]
+    pub(crate) fn shape(self, ty: Type) -> Shape {
+        match self {
+            Self::Image(image) => image.shapes[usize::from(ty == Type::StorageImage)],
+            Self::Texel(texel) => Shape::of(
+                vk::ImageViewType::TYPE_2D,
+                texel.format,
+                vk::ImageAspectFlags::COLOR,
+                ty == Type::StorageTexel,
+            ),
+            _ => Shape::USUAL,
         }
     }
 

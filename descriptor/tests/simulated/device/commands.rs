@@ -24,6 +24,8 @@ pub struct Recording {
     pub phase: Phase,
     /// The objects that its commands name.
     pub uses: BTreeSet<u64>,
+    /// The heaps that it has bound with a reserved range, and where that lies in each.
+    pub reserved: Vec<(u64, std::ops::Range<u64>)>,
     pub bindings: Bindings,
     transfers: Vec<Transfer>,
 }

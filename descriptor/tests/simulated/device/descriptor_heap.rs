@@ -156,6 +156,11 @@ impl State {
         );
         let range = self.range(buffer, offset, size)?;
 
+        let own = offset + reserved.start..offset + reserved.end;
+        require!(
+            self.reserved_in(buffer.as_raw()).all(|other| *other == own),
+            "another command buffer has reserved another range of the heap"
+        );
         // The driver writes to its range, so any descriptor that was put there is lost.
         self.store(
             buffer,
@@ -164,6 +169,9 @@ impl State {
         )?;
         let recording = self.recording(commands)?;
         recording.uses.insert(buffer.as_raw());
+        recording
+            .reserved
+            .extend((!own.is_empty()).then_some((buffer.as_raw(), own)));
         recording.bindings.enter_heaps();
         recording.bindings.heaps[heap as usize] = Some(BoundHeap { range, reserved });
         Ok(())

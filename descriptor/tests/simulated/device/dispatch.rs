@@ -97,7 +97,7 @@ macro_rules! commands {
             $({
                 const NAMES: &[(&str, Origin)] = &[$(($name, $origin)),+];
                 unsafe extern "system" fn command($handle: $handle_type $(, $argument: $type)*) $(-> $result)? {
-                    Reply::reply(enter($handle.as_raw(), NAMES[0].0, |$state| $body))
+                    Reply::reply(enter($handle.as_raw(), NAMES[0].0, |#[allow(unused_variables, reason = "not every command needs it")] $state| $body))
                 }
                 if let Some(&(_, origin)) = NAMES.iter().find(|entry| entry.0 == name) {
                     return Some((origin, command as *const c_void));
@@ -135,6 +135,12 @@ commands! { s;
     "vkGetPhysicalDeviceImageFormatProperties2" CORE =>
     (p: Physical, info: &vk::PhysicalDeviceImageFormatInfo2, out: &mut vk::ImageFormatProperties2)
     -> vk::Result { s.get_image_format_properties(info, out) }
+    "vkGetPhysicalDeviceQueueFamilyProperties" CORE =>
+    (p: Physical, count: &mut u32, out: Option<&mut [vk::QueueFamilyProperties; 2]>) {
+        let flags = [vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE, vk::QueueFlags::COMPUTE];
+        out.into_iter().flatten().zip(flags).for_each(|(family, flags)| family.queue_flags = flags);
+        put(count, Ok(2))
+    }
     "vkCreateDevice" CORE =>
     (p: Physical, info: &vk::DeviceCreateInfo, _: Callbacks, out: *mut Device) -> vk::Result {
         s.create_device(info).map(|()| out.write(Device::from_raw(p.as_raw())))
@@ -262,6 +268,9 @@ commands! { s;
     "vkCmdClearColorImage" CORE =>
     (c: Commands, image: vk::Image, layout: vk::ImageLayout, color: &[f32; 4], _: u32,
         _: *const c_void) { s.clear_image(c, image, layout, *color) }
+    "vkCmdClearDepthStencilImage" CORE =>
+    (c: Commands, image: vk::Image, layout: vk::ImageLayout, depth: &f32, _: u32,
+        _: *const c_void) { s.clear_image(c, image, layout, [*depth; 4]) }
     "vkCmdFillBuffer" CORE => (c: Commands, it: vk::Buffer, at: u64, size: u64, word: u32) {
         s.fill_buffer(c, it, at, size, word)
     }

@@ -306,8 +306,20 @@ impl State {
         Ok(())
     }
 
+    /// MoltenVK's answer counts only Metal's direct slots.
+    fn largest_admitted_set(&self) -> u64 {
+        match self.profile.driver {
+            vk::DriverId::MOLTENVK => self.profile.limit("max_per_set_descriptors") - 1,
+            _ => self.profile.quirks.largest_set.unwrap_or(u32::MAX.into()),
+        }
+    }
+
+    /// From 1.3.0 it has argument buffers, which take more than it admits.
     fn largest_set(&self) -> u64 {
-        self.profile.quirks.largest_set.unwrap_or(u32::MAX.into())
+        match self.profile.driver {
+            vk::DriverId::MOLTENVK if self.profile.driver_version >= 10_300 => u32::MAX.into(),
+            _ => self.largest_admitted_set(),
+        }
     }
 
     pub unsafe fn layout_support(
@@ -316,14 +328,14 @@ impl State {
         out: &mut vk::DescriptorSetLayoutSupport,
     ) -> Outcome {
         let layout = self.describe_set_layout(info)?;
-        out.supported = (layout.descriptors() <= self.largest_set()).into();
+        out.supported = (layout.descriptors() <= self.largest_admitted_set()).into();
         let variable = out
             .p_next
             .cast::<vk::DescriptorSetVariableDescriptorCountLayoutSupport>();
         if let Some(variable) = variable.as_mut() {
             let last = layout.bindings.last().filter(|last| last.is_variable());
             let room = last.map(|last| {
-                self.largest_set()
+                self.largest_admitted_set()
                     .saturating_sub(layout.descriptors() - weight(last))
             });
             variable.max_variable_descriptor_count = room.unwrap_or(0) as u32;

@@ -214,8 +214,10 @@ impl State {
             buffer.usage.contains(Usage::SHADER_DEVICE_ADDRESS),
             "the buffer has no address"
         );
-        // An address is only as well aligned as the offset at which the buffer was bound.
-        Ok((handle.as_raw() << OFFSET_BITS) + buffer.memory.map_or(0, |bound| bound.1))
+        // An address is only as well aligned as its memory, and the offset at which the buffer was bound.
+        Ok((handle.as_raw() << OFFSET_BITS)
+            + self.profile.quirks.memory_base
+            + buffer.memory.map_or(0, |bound| bound.1))
     }
 
     /// The buffer that holds an address, and the offset in it.

@@ -120,6 +120,7 @@ impl Sim {
             layout: None,
             memory: None,
             color: None,
+            shape: (vk::ImageType::TYPE_2D, format),
         });
         (
             image,
@@ -172,8 +173,13 @@ impl Sim {
 
     pub fn begin(&self) -> vk::CommandBuffer {
         let begun = self.act(|state| {
-            state.recordings_begun += 1;
-            let raw = self.handle | state.recordings_begun;
+            // As an engine would, it resets an old command buffer only when it needs that again.
+            let raw = if state.completed.len() >= 4 {
+                state.completed.pop_front().unwrap().0
+            } else {
+                state.recordings_begun += 1;
+                self.handle | state.recordings_begun
+            };
             state.recordings.insert(raw, commands::Recording::default());
             Ok(vk::CommandBuffer::from_raw(raw))
         });
@@ -210,13 +216,29 @@ impl Sim {
             .phase = commands::Phase::Recording;
     }
 
-    /// Lets a command buffer complete, or resets one that was never submitted.
+    /// Lets a command buffer complete, or gives up one that was never submitted. It is not yet reset.
     pub fn release(&self, commands: vk::CommandBuffer) {
-        self.state().recordings.remove(&commands.as_raw()).unwrap();
+        uncounted(|| {
+            let mut state = self.state();
+            let recording = state.recordings.remove(&commands.as_raw()).unwrap();
+            state
+                .completed
+                .push_back((commands.as_raw(), recording.reserved));
+        });
+    }
+
+    /// Frees the command buffers that have completed, and returns them.
+    pub fn free_completed(&self) -> Vec<vk::CommandBuffer> {
+        self.state()
+            .completed
+            .drain(..)
+            .map(|(raw, _)| vk::CommandBuffer::from_raw(raw))
+            .collect()
     }
 
     pub fn wait_idle(&self) {
         self.state().recordings.clear();
+        self.free_completed();
     }
 
     // ---- The GPU
@@ -253,6 +275,19 @@ impl Sim {
     /// The colour that the image was cleared to.
     pub fn color(&self, image: vk::Image) -> Option<[f32; 4]> {
         self.state().get(image).unwrap().color
+    }
+
+    pub fn buffer_count(&self) -> usize {
+        let objects = &self.state().objects;
+        objects
+            .iter()
+            .flatten()
+            .filter(|object| matches!(object.object, state::Object::Buffer(_)))
+            .count()
+    }
+
+    pub fn shape(&self, image: vk::Image) -> (vk::ImageType, vk::Format) {
+        self.state().get(image).unwrap().shape
     }
 
     // ---- Faults

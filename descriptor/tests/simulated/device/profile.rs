@@ -33,6 +33,8 @@ pub struct Quirks {
     pub charges_upper_bound: bool,
     /// `vkGetDescriptorSetLayoutSupport` refuses layouts with more descriptors than this.
     pub largest_set: Option<u64>,
+    /// Where memory objects start, modulo any alignment that matters.
+    pub memory_base: u64,
 }
 
 impl Profile {

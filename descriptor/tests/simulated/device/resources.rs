@@ -15,6 +15,7 @@ pub struct Image {
     pub memory: Option<vk::DeviceMemory>,
     /// The colour of the last clear.
     pub color: Option<[f32; 4]>,
+    pub shape: (vk::ImageType, vk::Format),
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +53,7 @@ impl State {
                 layout,
                 memory: None,
                 color: None,
+                shape: (info.image_type, info.format),
             },
             out,
         )

@@ -1,6 +1,6 @@
 //! One device's objects, and the book-keeping that every command shares.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use ash::vk::{self, Handle};
@@ -120,6 +120,8 @@ pub struct State {
     /// Every descriptor made so far. Sets and descriptor bytes hold indices into this.
     pub descriptors: Vec<Descriptor>,
     pub recordings: BTreeMap<u64, Recording>,
+    /// Command buffers that have yet to be reset, with their reserved ranges.
+    pub completed: VecDeque<(u64, Vec<(u64, std::ops::Range<u64>)>)>,
     pub recordings_begun: u64,
     pub samplers: u64,
     /// The user data of the allocation callbacks that every object must have, or zero for none.
@@ -249,6 +251,19 @@ impl State {
         users.map(|recording| recording.phase).max()
     }
 
+    /// The ranges of a buffer that belong to the driver.
+    pub fn reserved_in(&self, buffer: u64) -> impl Iterator<Item = &std::ops::Range<u64>> {
+        let lists = self
+            .recordings
+            .values()
+            .map(|it| &it.reserved)
+            .chain(self.completed.iter().map(|it| &it.1));
+        lists
+            .flatten()
+            .filter(move |it| it.0 == buffer)
+            .map(|it| &it.1)
+    }
+
     pub fn destroy<H: Stored>(&mut self, handle: H) -> Outcome {
         let raw = handle.as_raw();
         if raw != 0 {
@@ -257,6 +272,10 @@ impl State {
                 self.use_of(raw).is_none(),
                 "a command buffer still uses {:?} {raw}",
                 H::TYPE
+            );
+            require!(
+                self.reserved_in(raw).next().is_none(),
+                "a command buffer that has not been reset has a reserved range in {raw}"
             );
             self.objects[raw as usize - 1] = None;
         }

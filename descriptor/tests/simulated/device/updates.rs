@@ -244,6 +244,14 @@ impl State {
         )
         .to_vec();
         require!(!entries.is_empty(), "a template needs an entry");
+        let texels = [Type::UNIFORM_TEXEL_BUFFER, Type::STORAGE_TEXEL_BUFFER];
+        require!(
+            self.profile.driver != vk::DriverId::QUALCOMM_PROPRIETARY
+                || !entries
+                    .iter()
+                    .any(|entry| texels.contains(&entry.descriptor_type)),
+            "this driver crashes on a texel buffer in a template"
+        );
         let template = if info.template_type == vk::DescriptorUpdateTemplateType::DESCRIPTOR_SET {
             let layout = self.get(info.descriptor_set_layout)?.clone();
             let mutable = layout

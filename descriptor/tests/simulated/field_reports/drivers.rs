@@ -49,6 +49,6 @@ fn r28_battlemage_gets_sets() {
     {
         let chosen = plan(profile, &small(None)).unwrap().backend();
         assert!(matches!(chosen, Backend::Push | Backend::Pool), "{chosen}");
-        assert_avoided_but_allowed(profile, Backend::Buffer, "Battlemage");
+        assert_avoided_but_allowed(profile, Backend::Buffer, "DXVK pull request");
     }
 }

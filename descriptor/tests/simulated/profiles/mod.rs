@@ -243,6 +243,7 @@ pub fn awkward() -> Profile {
             quirks.reversed_bindings = true;
             quirks.layout_padding = Some(256);
             quirks.non_coherent = true;
+            quirks.memory_base = 256;
         })
 }
 

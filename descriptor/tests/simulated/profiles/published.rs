@@ -4,7 +4,7 @@ use std::io::{Write, stderr};
 use std::path::Path;
 use std::sync::LazyLock;
 
-use ash::vk::DriverId;
+use ash::vk::{self, DriverId};
 use serde_json::Value;
 
 use super::{ADDRESSES, BUFFERS, CORE, INDEXING, INLINE, roomy};
@@ -86,6 +86,14 @@ fn convert(entry: &Value) -> Profile {
         .iter()
         .find(|row| name.starts_with(row.0))
         .map_or_else(DriverId::default, |row| row.1);
+
+    if profile.driver == DriverId::MOLTENVK {
+        let source = entry["source"].as_str().unwrap();
+        let patch = &source.split_once("driver 0.2.").unwrap().1[..4];
+        profile.driver_version = vk::make_api_version(0, 0, 2, patch.parse().unwrap());
+    }
+    // The file says nothing of it, so memory starts at an awkward address on each.
+    profile.quirks.memory_base = 256;
 
     let flags = entry["extensions"].as_object().unwrap();
     let is_set = |flag: &str| flags.get(flag).is_some_and(|value| value == true);

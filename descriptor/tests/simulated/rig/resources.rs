@@ -68,6 +68,7 @@ impl Rig {
         self.texture_from(vk::ImageViewCreateInfo::default().format(vk::Format::R8G8B8A8_UNORM))
     }
 
+    /// A 2D colour view, unless `info` has a range.
     pub fn texture_from(&self, info: vk::ImageViewCreateInfo<'_>) -> Texture {
         let usage = ImageUsageFlags::SAMPLED
             | ImageUsageFlags::STORAGE
@@ -79,10 +80,13 @@ impl Rig {
             .aspect_mask(vk::ImageAspectFlags::COLOR)
             .level_count(1)
             .layer_count(1);
-        let info = info
-            .image(raw)
-            .view_type(vk::ImageViewType::TYPE_2D)
-            .subresource_range(whole);
+        let info = match info.subresource_range.level_count {
+            0 => info
+                .view_type(vk::ImageViewType::TYPE_2D)
+                .subresource_range(whole),
+            _ => info,
+        }
+        .image(raw);
         // SAFETY: the view is as described, and the device reports any use after its destruction.
         let image = unsafe { Image::new(view, &info, usage, vk::ImageLayout::GENERAL) };
         Texture { image, raw }
