@@ -317,7 +317,14 @@ pub(crate) fn warn_of_shrinking(Setup { config, choice, .. }: &Setup, planned: &
             planned.max_sampled_images
         );
     } else if limits.max_sampled_images < default {
-        log::warn!(
+        // Many devices stop just short of a million, which nobody needs to be warned of.
+        let near = limits.max_sampled_images >= default / 10 * 9;
+        log::log!(
+            if near {
+                log::Level::Info
+            } else {
+                log::Level::Warn
+            },
             "this device lets sampled images grow to {}, not the default {default}",
             limits.max_sampled_images
         );
