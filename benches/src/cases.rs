@@ -9,19 +9,24 @@ use bindery::Backend;
 
 use crate::baselines::bindless::BindlessFloor;
 use crate::baselines::churn::RawMutex;
+use crate::baselines::draw_bind::{BindFloor, RawBind, ShiftFloor};
 use crate::baselines::draw_floor::Floor;
-use crate::baselines::draw_raw::{RawBind, RawPool, RawPush};
-use crate::baselines::draws::DrawSets;
+use crate::baselines::draw_raw::{RawPool, RawPush};
+use crate::baselines::draws::{DrawSets, Shape};
+use crate::baselines::mixed::RawMixed;
 use crate::baselines::table_floor::{CopyFloor, WriteFloor};
 use crate::baselines::table_raw::{RawBatched, RawRange};
 use crate::contender::{Contender, Runner, runner};
 use crate::gpu::Instance;
 use crate::library::disturbances::{Played, Scenario};
-use crate::library::draws::{Bindless, Drawing, Persistent, Pushed};
+use crate::library::draws::Drawing;
 use crate::library::heap::{Changing, Churning};
-use crate::record::label;
+use crate::library::mixed::Mixing;
+use crate::library::styles::{self, Bindless, Persistent, Pushed};
+use crate::machine::Machine;
+use crate::record::{Record, label};
 use crate::report::distinct;
-use crate::workload::{Copies, Draws, ITEMS, Replaces, Textures, Workload};
+use crate::workload::{Copies, Draws, ITEMS, Mixed, Replaces, Textures, Workload};
 
 /// The size of the table in `heap-write`, `heap-copy` and `heap-churn`.
 const SLOTS: u32 = 65_536;
@@ -38,6 +43,21 @@ pub struct Entry {
     pub contender: String,
     pub threads: usize,
     pub start: Box<Start>,
+}
+
+impl Entry {
+    /// Its record, with no figure yet.
+    pub fn record(&self, machine: &Machine) -> Record {
+        Record {
+            driver: machine.driver.clone(),
+            case: self.case.clone(),
+            contender: self.contender.clone(),
+            threads: self.threads,
+            device: machine.device.clone(),
+            cpu: machine.cpu.clone(),
+            ..Record::default()
+        }
+    }
 }
 
 impl fmt::Display for Entry {
@@ -157,9 +177,99 @@ fn draw_groups() -> [Group; 3] {
     let mut material = per_draw_sets("draw-material", Draws::by_material);
     material
         .case("draw-persistent", 1, Draws::by_material)
-        .with("raw-bind", DrawSets::<RawBind>::new)
+        .with("raw-bind", DrawSets::<RawBind<false>>::new)
         .with_bindery(Drawing::<Persistent>::new);
     [set, bindless, material]
+}
+
+/// Every everyday way to give a draw a set, beside the first, which is `draw-set` again.
+fn pattern_group() -> Group {
+    let mut group = Group {
+        budget: Duration::from_secs(8),
+        ..Group::new("draw-patterns")
+    };
+    for (name, shape) in [
+        ("draw-array", Shape::Plain),
+        ("draw-combined", Shape::Combined),
+    ] {
+        let case = group
+            .case(name, 1, Draws::fresh)
+            .with("floor", move |instance| {
+                DrawSets::<Floor>::shaped(instance, shape)
+            })
+            .with("raw-push", move |instance| {
+                DrawSets::<RawPush>::shaped(instance, shape)
+            })
+            .with("raw-pool", move |instance| {
+                DrawSets::<RawPool>::shaped(instance, shape)
+            });
+        match shape {
+            Shape::Plain => case.with_bindery(Drawing::<Pushed>::new),
+            _ => case.with_bindery(Drawing::<styles::Combined>::new),
+        };
+    }
+    group
+        .case("draw-after-write", 1, Draws::fresh)
+        .with_bindery(Drawing::<styles::AfterWrite>::new);
+    group
+        .case("draw-slice", 1, Draws::fresh)
+        .with_bindery(Drawing::<styles::Slice>::new);
+    group
+        .case("draw-updates", 1, Draws::fresh)
+        .with_bindery(Drawing::<styles::Updates>::new);
+    group
+        .case("draw-images", 1, Draws::fresh)
+        .with_bindery(Drawing::<styles::Images>::new);
+    group
+        .case("draw-recording", 1, Draws::fresh)
+        .with_bindery(Drawing::<Pushed>::in_recordings);
+    add_dynamic::<3>(&mut group, "draw-dynamic");
+    add_dynamic::<32>(&mut group, "draw-dynamic-32");
+    group
+        .case("draw-rebind", 1, Draws::unsorted)
+        .with("floor", DrawSets::<BindFloor>::new)
+        .with("raw-bind", DrawSets::<RawBind<false>>::new)
+        .with_bindery(Drawing::<Persistent>::new);
+    let transient = group.case("draw-transient", 1, Draws::fresh);
+    #[cfg(feature = "peers")]
+    let transient = transient.with(
+        "gpu-descriptor",
+        DrawSets::<crate::peers::gpu_descriptor::GpuDescriptor>::new,
+    );
+    transient.with_bindery(Drawing::<styles::Transient>::new);
+    group
+}
+
+fn add_dynamic<const TEXTURES: u32>(group: &mut Group, name: &str) {
+    let shape = Shape::Dynamic(TEXTURES);
+    group
+        .case(name, 1, Draws::shifted)
+        .with("floor", move |instance| {
+            DrawSets::<ShiftFloor>::shaped(instance, shape)
+        })
+        .with("raw-bind", move |instance| {
+            DrawSets::<RawBind<true>>::shaped(instance, shape)
+        })
+        .with_bindery(Drawing::<styles::Shifted<TEXTURES>>::new);
+}
+
+fn mixed_group() -> Group {
+    let mut group = Group {
+        budget: Duration::from_secs(2),
+        ..Group::new("mixed")
+    };
+    for threads in [1, 2] {
+        group
+            .case("mixed", threads, || Mixed::new(SLOTS))
+            .with("raw-push", move |instance| {
+                RawMixed::<RawPush>::new(instance, SLOTS, threads)
+            })
+            .with("raw-pool", move |instance| {
+                RawMixed::<RawPool>::new(instance, SLOTS, threads)
+            })
+            .with_bindery(move |instance, backend| Mixing::new(instance, backend, SLOTS, threads));
+    }
+    group
 }
 
 #[cfg(feature = "peers")]
@@ -176,31 +286,42 @@ fn with_peers(mut group: Group) -> Group {
 }
 
 fn heap_groups() -> [Group; 6] {
-    let mut write = Group::new("heap-write");
+    let mut write = Group::new("heap-write-all");
     write
         .case("heap-write", 1, || Replaces::new(SLOTS, ITEMS))
         .with("floor", |instance| WriteFloor::new(instance, SLOTS))
         .with("raw-batched", |instance| RawBatched::new(instance, SLOTS))
-        .with_bindery(|instance, backend| Changing::new(instance, backend, SLOTS, SLOTS));
+        .with_bindery(|instance, backend| Changing::<_>::new(instance, backend, SLOTS, SLOTS));
 
-    let copies = |name, work| {
-        let mut group = Group::new(name);
+    write
+        .case("heap-write-many", 1, || Replaces::new(SLOTS, ITEMS))
+        .with_bindery(|instance, backend| {
+            Changing::<_, true>::new(instance, backend, SLOTS, SLOTS)
+        });
+
+    let copies = |name, many, work| {
+        let mut group = Group::new(&format!("{name}-all"));
         group
             .case::<Copies>(name, 1, work)
             .with("floor", |instance| CopyFloor::new(instance, SLOTS))
             .with("raw-batched", |instance| RawBatched::new(instance, SLOTS))
-            .with_bindery(|instance, backend| Changing::new(instance, backend, SLOTS, SLOTS));
+            .with_bindery(|instance, backend| Changing::<_>::new(instance, backend, SLOTS, SLOTS));
+        group.case(many, 1, work).with_bindery(|instance, backend| {
+            Changing::<_, true>::new(instance, backend, SLOTS, SLOTS)
+        });
         group
     };
-    let copy = copies("heap-copy", || Copies::scattered(SLOTS));
-    let mut range = copies("heap-copy-range", || Copies::contiguous(SLOTS));
+    let copy = copies("heap-copy", "heap-copy-many", || Copies::scattered(SLOTS));
+    let mut range = copies("heap-copy-range", "heap-copy-range-many", || {
+        Copies::contiguous(SLOTS)
+    });
     range
         .case("heap-copy-range", 1, || Copies::contiguous(SLOTS))
         .with("raw-range", |instance| {
             RawBatched::new(instance, SLOTS).map(RawRange)
         });
 
-    let mut churn = Group::new("heap-churn");
+    let mut churn = Group::new("heap-churn-all");
     for threads in [1, 2] {
         churn
             .case("heap-churn", threads, Textures::<1>::new)
@@ -208,7 +329,12 @@ fn heap_groups() -> [Group; 6] {
                 RawMutex::new(instance, SLOTS, threads)
             })
             .with_bindery(move |instance, backend| {
-                Churning::new(instance, backend, SLOTS, threads)
+                Churning::new(instance, backend, SLOTS, threads, false)
+            });
+        churn
+            .case("heap-churn-many", threads, Textures::<1>::new)
+            .with_bindery(move |instance, backend| {
+                Churning::new(instance, backend, SLOTS, threads, true)
             });
     }
 
@@ -216,7 +342,7 @@ fn heap_groups() -> [Group; 6] {
     for (name, capacity) in [("heap-idle-10k", 10_000), ("heap-idle-1m", MILLION)] {
         idle.case(name, 1, || Replaces::new(IDLE_LIVE, IDLE_CHANGES))
             .with_bindery(move |instance, backend| {
-                Changing::new(instance, backend, capacity, IDLE_LIVE)
+                Changing::<_>::new(instance, backend, capacity, IDLE_LIVE)
             });
     }
 
@@ -225,7 +351,7 @@ fn heap_groups() -> [Group; 6] {
         ..Group::new("heap-full")
     };
     full.case("heap-full", 1, || Replaces::new(MILLION, IDLE_CHANGES))
-        .with_bindery(|instance, backend| Changing::grown(instance, backend, MILLION));
+        .with_bindery(|instance, backend| Changing::<_>::grown(instance, backend, MILLION));
     [write, copy, range, churn, idle, full]
 }
 
@@ -249,6 +375,7 @@ fn disturbance_group() -> Group {
 fn all() -> Vec<Group> {
     let groups = draw_groups()
         .into_iter()
+        .chain([pattern_group(), mixed_group()])
         .chain(heap_groups())
         .chain([disturbance_group()]);
     #[cfg(feature = "scenes")]
@@ -260,6 +387,22 @@ fn all() -> Vec<Group> {
 pub fn summary(case: &str) -> &'static str {
     match case {
         "draw-set" => "per draw that writes and binds a new uniform range and 3 textures",
+        "draw-array" => "per draw that pushes a new uniform range and 3 handles, from an array",
+        "draw-after-write" => "per draw that pushes those in a builder with a write waiting",
+        "draw-slice" => "per draw that pushes those from a slice of unknown length",
+        "draw-updates" => "per draw that pushes those as two updates",
+        "draw-images" => "per draw that pushes a range and 3 described images",
+        "draw-combined" => "per draw that pushes a range and 3 combined image samplers",
+        "draw-recording" => "per draw that pushes a range and 3 handles in a recording",
+        "draw-dynamic" => "per bind of a set of 3 textures with a new dynamic offset",
+        "draw-dynamic-32" => "per bind of a set of 32 textures with a new dynamic offset",
+        "draw-rebind" => "per bind of any of 2,048 sets",
+        "draw-transient" => "per draw that creates, updates, binds and drops a set",
+        "mixed" => "per fresh draw, with a write before every 4th and a copy before every 8th",
+        "heap-write-many" => "per replacement of 10,000 scattered slots in one call",
+        "heap-copy-many" => "per copy of 10,000 scattered slots in one call",
+        "heap-copy-range-many" => "per copy of 10,000 consecutive slots in one call",
+        "heap-churn-many" => "per texture inserted and removed, with one call for each frame's",
         "draw-bindless" => "per draw that passes 4 handles",
         "draw-material" => "per draw, when 250 materials each serve a run of about 40 draws",
         "draw-persistent" => "per draw of those materials, whose sets are written once",

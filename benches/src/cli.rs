@@ -26,6 +26,9 @@ pub struct Cli {
     /// Pool this many runs, each in a new process; the slow cases always get one
     #[arg(long, value_name = "N", default_value = "3")]
     pub runs: NonZeroUsize,
+    /// Also count the instructions per item, with valgrind
+    #[arg(long, conflicts_with_all = ["from", "verify"])]
+    pub instructions: bool,
     /// Print one JSON object per result instead of tables
     #[arg(long)]
     pub json: bool,

@@ -33,9 +33,15 @@ impl fmt::Display for Unsupported {
 
 impl std::error::Error for Unsupported {}
 
+/// `--instructions` counts what runs in a function of this name.
+#[inline(never)]
+pub fn counted<T>(work: impl FnOnce() -> T) -> T {
+    std::hint::black_box(work())
+}
+
 pub fn timed(work: impl FnOnce() -> Result<()>) -> Result<Duration> {
     let start = Instant::now();
-    work()?;
+    counted(work)?;
     Ok(start.elapsed())
 }
 

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use crate::contender::counted;
 use crate::gpu::lock;
 
 pub struct Crew<State> {
@@ -14,18 +15,39 @@ pub struct Crew<State> {
 }
 
 /// Keeps the threads' states off each other's cache lines.
-#[derive(Default)]
 #[repr(align(128))]
 struct Apart<T>(T);
 
 impl<State: Default + Send> Crew<State> {
     pub fn new(threads: usize) -> Result<Self> {
+        Self::with(threads, |_| Ok(State::default()))
+    }
+}
+
+impl<State: Send> Crew<State> {
+    /// `create` makes the state of each thread.
+    pub fn with(threads: usize, create: impl Fn(usize) -> Result<State>) -> Result<Self> {
         Ok(Self {
             pool: rayon::ThreadPoolBuilder::new()
                 .num_threads(threads)
                 .build()?,
-            states: (0..threads).map(|_| Apart::default()).collect(),
+            states: (0..threads)
+                .map(|thread| Ok(Apart(Mutex::new(create(thread)?))))
+                .collect::<Result<_>>()?,
         })
+    }
+
+    /// Visits each thread's state and its part of `items`, on the calling thread.
+    pub fn each<Item>(
+        &self,
+        items: &[Item],
+        mut visit: impl FnMut(&mut State, &[Item]) -> Result<()>,
+    ) -> Result<()> {
+        let parts = items.chunks(items.len().div_ceil(self.states.len()));
+        self.states
+            .iter()
+            .zip(parts)
+            .try_for_each(|(state, part)| visit(&mut lock(&state.0), part))
     }
 
     /// Gives each thread its state and an equal part of `items`. The threads start together, and
@@ -47,7 +69,7 @@ impl<State: Default + Send> Crew<State> {
                 std::hint::spin_loop();
             }
             let start = Instant::now();
-            work(&mut state, part)?;
+            counted(|| work(&mut state, part))?;
             Ok((start, Instant::now()))
         });
         let spans: Vec<_> = spans.into_iter().collect::<Result<_>>()?;

@@ -6,6 +6,7 @@ mod cli;
 mod contender;
 mod crew;
 mod gpu;
+mod instructions;
 mod library;
 mod machine;
 mod measure;

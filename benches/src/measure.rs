@@ -21,7 +21,7 @@ use crate::stats::median;
 use crate::workload::FRAMES_IN_FLIGHT;
 
 /// Untimed frames before the first round, which let rings and pools reach their size.
-const SETTLING_FRAMES: usize = 2 * FRAMES_IN_FLIGHT;
+pub const SETTLING_FRAMES: usize = 2 * FRAMES_IN_FLIGHT;
 /// A turn ends after this many timed frames, or after [`TURN`].
 const FRAMES_PER_TURN: usize = 8;
 const TURN: Duration = Duration::from_millis(5);
@@ -33,7 +33,7 @@ const MOST_ROUNDS: usize = 35;
 const FEWEST_ROUNDS: usize = 5;
 
 /// Creates an entry's runner, or says why this device can't run it.
-fn start(
+pub fn start(
     entry: &Entry,
     instance: &Arc<Instance>,
     machine: &Machine,
@@ -98,15 +98,9 @@ impl<'scope> Lane<'scope> {
                 turns.push(turn(runner.as_mut()).with_context(failed)?);
             }
             let mut record = Record {
-                driver: machine.driver.clone(),
-                case: entry.case.clone(),
-                contender: entry.contender.clone(),
-                threads: entry.threads,
                 ns: median(&turns),
                 rounds: turns,
-                device: machine.device.clone(),
-                cpu: machine.cpu.clone(),
-                ..Record::default()
+                ..entry.record(machine)
             };
             runner.annotate(&mut record);
             Ok(Some(record))

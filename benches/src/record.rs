@@ -18,6 +18,9 @@ pub struct Record {
     /// The first and third quartiles of the rounds, in the unit of `ns`.
     #[serde(default)]
     pub quartiles: [f64; 2],
+    /// Per item, the driver's included.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub instructions: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frame_ms: Option<FrameTimes>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -3,6 +3,7 @@
 //! Each run is a child process. The Vulkan loader is set up per process, and so is the layout of
 //! memory, which by luck alone can slow one loop by a third.
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -12,6 +13,7 @@ use anyhow::{Context, Result, ensure};
 use crate::cases::{Entry, Group};
 use crate::cli::Cli;
 use crate::gpu::Instance;
+use crate::instructions::{self, Counts};
 use crate::machine::{self, Machine};
 use crate::measure;
 use crate::progress;
@@ -79,7 +81,11 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
                     .retain(|entry| run.iter().any(|record| record.contender == entry.contender));
                 runs.extend(run);
             }
-            records.extend(record::pool(runs));
+            let mut pooled = record::pool(runs);
+            if cli.instructions && group.has_model && group.repeats && !pooled.is_empty() {
+                add_instructions(driver, &entries, &mut pooled)?;
+            }
+            records.extend(pooled);
             let seconds = start.elapsed().as_secs_f64();
             progress::note(format_args!(
                 "{driver} {}: {rounds} rounds in {seconds:.1} s",
@@ -88,6 +94,22 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
         }
     }
     Ok(records)
+}
+
+fn add_instructions(driver: &str, entries: &[&Entry], records: &mut [Record]) -> Result<()> {
+    let (counts, mut command) = (Counts::new()?, lab());
+    command
+        .env("DRIVER_LAB_WRAPPER", Counts::WRAPPER)
+        .current_dir(counts.folder());
+    command.arg(driver).arg(std::path::absolute(program()?)?);
+    let mut counted =
+        record::from_lines(&finish(command, driver, entries, Some("--instructions"))?)?;
+    counts.divide(&mut counted)?;
+    for record in records {
+        record.instructions =
+            record::find(&counted, &record.driver, record.key()).and_then(|it| it.instructions);
+    }
+    Ok(())
 }
 
 pub fn verify(cli: &Cli, groups: &[Group]) -> Result<()> {
@@ -117,19 +139,29 @@ pub fn verify(cli: &Cli, groups: &[Group]) -> Result<()> {
     Ok(())
 }
 
+/// Under the lab, `current_exe` is the dynamic loader.
+fn program() -> Result<OsString> {
+    std::env::args_os()
+        .next()
+        .context("this program has no name")
+}
+
 /// Runs a child process to its end, and returns what it printed.
 fn child(driver: &str, entries: &[&Entry], flag: Option<&str>) -> Result<String> {
-    // Under the lab, `current_exe` is the dynamic loader.
-    let program = std::env::args_os()
-        .next()
-        .context("this program has no name")?;
-    let mut command = if driver == OWN_DRIVER {
-        Command::new(program)
-    } else {
-        let mut command = lab();
-        command.arg(driver).arg(program);
-        command
-    };
+    if driver == OWN_DRIVER {
+        return finish(Command::new(program()?), driver, entries, flag);
+    }
+    let mut command = lab();
+    command.arg(driver).arg(program()?);
+    finish(command, driver, entries, flag)
+}
+
+fn finish(
+    mut command: Command,
+    driver: &str,
+    entries: &[&Entry],
+    flag: Option<&str>,
+) -> Result<String> {
     let list =
         |name: fn(&Entry) -> &str| distinct(entries.iter().map(|entry| name(entry))).join(",");
     let output = command
@@ -162,6 +194,10 @@ pub fn as_child(cli: &Cli, groups: &[Group]) -> Result<String> {
             "{}: all {passed} verified, with no validation message",
             machine.driver
         ));
+    } else if cli.instructions {
+        for group in groups {
+            records.extend(instructions::run(group, &instance, &machine)?);
+        }
     } else {
         for group in groups {
             records.extend(measure::measure(

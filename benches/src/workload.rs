@@ -15,6 +15,8 @@ pub const UNIFORM_RANGES: u32 = (ITEMS * FRAMES_IN_FLIGHT) as u32;
 pub const UNIFORM_STRIDE: u64 = 256;
 pub const UNIFORM_SIZE: u64 = 64;
 pub const MATERIALS: u32 = 250;
+/// The persistent sets that there are, of which sorted draws use the first [`MATERIALS`].
+pub const SETS: u32 = 2048;
 
 const SEED: u64 = 0xB1DE;
 
@@ -71,25 +73,46 @@ impl Draw {
 /// Draws that each need a set.
 pub struct Draws {
     rng: Rng,
-    /// The next uniform range, or `None` when draws share materials.
-    fresh: Option<u32>,
+    order: Order,
+    /// The next new uniform range.
+    uniform: u32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Order {
+    Fresh,
+    Shifted,
+    ByMaterial,
+    Unsorted,
 }
 
 impl Draws {
-    /// Each draw has a new uniform range and any three textures.
-    pub fn fresh() -> Self {
+    fn new(order: Order) -> Self {
         Self {
             rng: Rng::with_seed(SEED),
-            fresh: Some(0),
+            order,
+            uniform: 0,
         }
+    }
+
+    /// Each draw has a new uniform range and any three textures.
+    pub fn fresh() -> Self {
+        Self::new(Order::Fresh)
+    }
+
+    /// Each draw has a new uniform range and the first material's textures.
+    pub fn shifted() -> Self {
+        Self::new(Order::Shifted)
     }
 
     /// Draws come sorted by material, as a renderer's do: 40 to a material on average.
     pub fn by_material() -> Self {
-        Self {
-            rng: Rng::with_seed(SEED),
-            fresh: None,
-        }
+        Self::new(Order::ByMaterial)
+    }
+
+    /// Each draw has any of the sets.
+    pub fn unsorted() -> Self {
+        Self::new(Order::Unsorted)
     }
 }
 
@@ -98,18 +121,24 @@ impl Workload for Draws {
 
     fn next_frame(&mut self, items: &mut Vec<Draw>) {
         items.clear();
-        let rng = &mut self.rng;
-        if let Some(first) = &mut self.fresh {
-            items.extend((*first..).take(ITEMS).map(|uniform| Draw {
+        let (rng, uniforms) = (&mut self.rng, (self.uniform..).take(ITEMS));
+        self.uniform = (self.uniform + ITEMS as u32) % UNIFORM_RANGES;
+        match self.order {
+            Order::Fresh => items.extend(uniforms.map(|uniform| Draw {
                 uniform,
                 textures: [(); 3].map(|()| rng.u32(..TEXTURES)),
-            }));
-            *first = (*first + ITEMS as u32) % UNIFORM_RANGES;
-        } else {
-            let mut draws = [0; MATERIALS as usize];
-            (0..ITEMS).for_each(|_| draws[rng.usize(..MATERIALS as usize)] += 1);
-            for (number, count) in (0..).zip(draws) {
-                items.extend(std::iter::repeat_n(Draw::material(number), count));
+            })),
+            Order::Shifted => items.extend(uniforms.map(|uniform| Draw {
+                uniform,
+                ..Draw::material(0)
+            })),
+            Order::Unsorted => items.resize_with(ITEMS, || Draw::material(rng.u32(..SETS))),
+            Order::ByMaterial => {
+                let mut draws = [0; MATERIALS as usize];
+                (0..ITEMS).for_each(|_| draws[rng.usize(..MATERIALS as usize)] += 1);
+                for (number, count) in (0..).zip(draws) {
+                    items.extend(std::iter::repeat_n(Draw::material(number), count));
+                }
             }
         }
     }
@@ -270,6 +299,66 @@ impl Workload for Copies {
 
     fn expected(&self, _: &[SlotCopy]) -> Vec<u32> {
         self.table.textures.clone()
+    }
+}
+
+/// What a builder does to the table before a draw.
+#[derive(Clone, Copy, Debug)]
+pub enum Change {
+    None,
+    /// The draw's first texture is then that slot's.
+    Replace(Replace),
+    Copy(SlotCopy),
+}
+
+/// Fresh draws. Every fourth follows a replacement, and every eighth a copy. Within a frame no slot is named twice.
+pub struct Mixed {
+    draws: Draws,
+    table: Table,
+}
+
+impl Mixed {
+    pub fn new(slots: u32) -> Self {
+        Self {
+            draws: Draws::fresh(),
+            table: Table::new(slots),
+        }
+    }
+}
+
+impl Workload for Mixed {
+    type Item = (Change, Draw);
+
+    fn next_frame(&mut self, items: &mut Vec<(Change, Draw)>) {
+        let mut draws = Vec::new();
+        self.draws.next_frame(&mut draws);
+        self.table.scatter(ITEMS);
+        let Table {
+            textures, order, ..
+        } = &mut self.table;
+        items.clear();
+        for (at, draw) in draws.into_iter().enumerate() {
+            let change = match (at % 8, order[at], order[at + 1]) {
+                (0 | 4, slot, _) => {
+                    textures[slot as usize] = draw.textures[0];
+                    Change::Replace(Replace {
+                        slot,
+                        texture: draw.textures[0],
+                    })
+                }
+                (2, from, to) => {
+                    textures[to as usize] = textures[from as usize];
+                    Change::Copy(SlotCopy { from, to })
+                }
+                _ => Change::None,
+            };
+            items.push((change, draw));
+        }
+    }
+
+    fn expected(&self, items: &[(Change, Draw)]) -> Vec<u32> {
+        let draws: Vec<_> = items.iter().map(|item| item.1).collect();
+        [self.draws.expected(&draws), self.table.textures.clone()].concat()
     }
 }
 

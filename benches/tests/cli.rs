@@ -32,7 +32,8 @@ fn scratch(name: &str) -> String {
 #[test]
 fn every_contender_gives_a_shader_the_right_descriptors() {
     // `heap-full` is the contender of `heap-idle` with 1,000,000 textures, too slow for a debug build.
-    let cases = "draw-set,draw-bindless,draw-material,heap-write,heap-copy,heap-copy-range,heap-churn,heap-idle";
+    let cases = "draw-set,draw-bindless,draw-material,draw-patterns,mixed,heap-write-all,heap-copy-all,\
+                 heap-copy-range,heap-churn-all,heap-idle";
     let (_, log) = succeed(&["--verify", "--case", cases]);
     assert!(
         log.contains("verified, with no validation message"),

@@ -6,8 +6,7 @@ use gpu_allocator::MemoryLocation;
 
 use super::{GRAPHICS, Raw};
 use crate::gpu::Mapped;
-
-const USAGE: vk::BufferUsageFlags = vk::BufferUsageFlags::RESOURCE_DESCRIPTOR_BUFFER_EXT;
+use crate::workload::UNIFORM_SIZE;
 
 /// Calls a method whose first const parameter is the size of a descriptor, or 0 for an unusual one.
 macro_rules! with_size {
@@ -17,6 +16,8 @@ macro_rules! with_size {
             16 => $this.$method::<16> $arguments,
             32 => $this.$method::<32> $arguments,
             64 => $this.$method::<64> $arguments,
+            96 => $this.$method::<96> $arguments,
+            128 => $this.$method::<128> $arguments,
             _ => $this.$method::<0> $arguments,
         }
     };
@@ -54,10 +55,23 @@ pub struct DescriptorBuffer {
     pub stride: usize,
     pub mapped: Mapped,
     layout: vk::DescriptorSetLayout,
+    image_type: vk::DescriptorType,
+    usage: vk::BufferUsageFlags,
 }
 
 impl DescriptorBuffer {
     pub fn new(raw: &Raw, layout: vk::DescriptorSetLayout, sets: usize) -> Result<Self> {
+        Self::of(raw, layout, sets, vk::DescriptorType::SAMPLED_IMAGE)
+    }
+
+    /// One whose images are sampled, or combined with a sampler.
+    pub fn of(
+        raw: &Raw,
+        layout: vk::DescriptorSetLayout,
+        sets: usize,
+        image_type: vk::DescriptorType,
+    ) -> Result<Self> {
+        use vk::BufferUsageFlags as Usage;
         let gpu = &raw.gpu;
         let functions = ext::descriptor_buffer::Device::new(&gpu.instance.raw, &gpu.device);
         let properties: vk::PhysicalDeviceDescriptorBufferPropertiesEXT<'_> =
@@ -65,10 +79,21 @@ impl DescriptorBuffer {
         // SAFETY: the layout was made for descriptor buffers.
         let size = unsafe { functions.get_descriptor_set_layout_size(layout) };
         let stride = size.next_multiple_of(properties.descriptor_buffer_offset_alignment);
-        let usage = USAGE | vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
+        let (image_size, usage) = match image_type {
+            vk::DescriptorType::SAMPLED_IMAGE => {
+                (properties.sampled_image_descriptor_size, Usage::empty())
+            }
+            _ => (
+                properties.combined_image_sampler_descriptor_size,
+                Usage::SAMPLER_DESCRIPTOR_BUFFER_EXT,
+            ),
+        };
+        let usage = usage | Usage::RESOURCE_DESCRIPTOR_BUFFER_EXT | Usage::SHADER_DEVICE_ADDRESS;
         Ok(Self {
             functions,
-            image_size: properties.sampled_image_descriptor_size,
+            image_size,
+            image_type,
+            usage,
             uniform_size: properties.uniform_buffer_descriptor_size,
             stride: stride as usize,
             mapped: gpu.buffer(stride * sets as u64, usage, MemoryLocation::CpuToGpu)?,
@@ -92,13 +117,33 @@ impl DescriptorBuffer {
     #[inline(always)]
     pub unsafe fn get_image(&self, image: &vk::DescriptorImageInfo, to: *mut u8) {
         let info = vk::DescriptorGetInfoEXT::default()
-            .ty(vk::DescriptorType::SAMPLED_IMAGE)
+            .ty(self.image_type)
             .data(vk::DescriptorDataEXT {
                 p_sampled_image: image,
             });
         let get = self.functions.fp().get_descriptor_ext;
         // SAFETY: the view lives as long as the device, and the caller vouches for `to`.
         unsafe { get(self.functions.device(), &info, self.image_size, to.cast()) };
+    }
+
+    /// Asks the driver for a uniform range's descriptor.
+    ///
+    /// # Safety
+    ///
+    /// The range lies in the uniform buffer, and `to` has room for `uniform_size` bytes.
+    #[inline(always)]
+    pub unsafe fn get_uniform(&self, address: vk::DeviceAddress, to: *mut u8) {
+        let range = vk::DescriptorAddressInfoEXT::default()
+            .address(address)
+            .range(UNIFORM_SIZE);
+        let info = vk::DescriptorGetInfoEXT::default()
+            .ty(vk::DescriptorType::UNIFORM_BUFFER)
+            .data(vk::DescriptorDataEXT {
+                p_uniform_buffer: &range,
+            });
+        let get = self.functions.fp().get_descriptor_ext;
+        // SAFETY: the caller's promise.
+        unsafe { get(self.functions.device(), &info, self.uniform_size, to.cast()) };
     }
 
     /// Binds the buffer, and set number `set` of it at `index` of the pipeline layout.
@@ -115,7 +160,7 @@ impl DescriptorBuffer {
     ) {
         let binding = vk::DescriptorBufferBindingInfoEXT::default()
             .address(self.mapped.address)
-            .usage(USAGE | vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS);
+            .usage(self.usage);
         let offset = (set * self.stride) as u64;
         // SAFETY: the caller's promise.
         unsafe {

@@ -22,7 +22,12 @@ impl DrawLoop for Floor {
     type Stored = Draw;
 
     fn new(raw: &Raw, layouts: Layouts) -> Result<Self> {
-        let ring = DescriptorBuffer::new(raw, layouts.set, FRAMES_IN_FLIGHT * ITEMS)?;
+        let ring = DescriptorBuffer::of(
+            raw,
+            layouts.set,
+            FRAMES_IN_FLIGHT * ITEMS,
+            layouts.shape.bindings()[1].0,
+        )?;
         let mut cache = Bytes::new(TEXTURES as usize * ring.image_size);
         for texture in 0..TEXTURES {
             let at = texture as usize * ring.image_size;

@@ -1,14 +1,13 @@
-//! `raw-push`, `raw-pool` and `raw-bind`: per-draw sets through update templates.
+//! `raw-push` and `raw-pool`: per-draw sets through update templates.
 
 use std::mem::offset_of;
 
 use anyhow::Result;
 use ash::{khr, vk};
 
-use super::draws::{BINDINGS, DrawLoop, Layouts, SET};
+use super::draws::{DrawLoop, Layouts, SET};
 use super::{GRAPHICS, Model, Raw};
-use crate::gpu::TEXTURE_LAYOUT;
-use crate::workload::{Draw, FRAMES_IN_FLIGHT, ITEMS, MATERIALS, UNIFORM_SIZE};
+use crate::workload::{Draw, FRAMES_IN_FLIGHT, ITEMS, UNIFORM_SIZE};
 
 /// A draw in Vulkan's own terms.
 pub struct RawDraw {
@@ -50,11 +49,13 @@ impl Template {
             images + image,
             images + 2 * image,
         ];
+        // With no stride, every element of an array gets the same image.
+        let bindings = layouts.shape.bindings();
         let entries = [0, 1, 2, 3].map(|binding| {
             vk::DescriptorUpdateTemplateEntry::default()
                 .dst_binding(binding as u32)
-                .descriptor_type(BINDINGS[binding].0)
-                .descriptor_count(1)
+                .descriptor_type(bindings[binding].0)
+                .descriptor_count(bindings[binding].1)
                 .offset(offsets[binding])
         });
         let info = vk::DescriptorUpdateTemplateCreateInfo::default()
@@ -80,7 +81,7 @@ impl Template {
             uniform: vk::DescriptorBufferInfo::default()
                 .buffer(raw.resources.uniforms.raw)
                 .range(UNIFORM_SIZE),
-            images: [vk::DescriptorImageInfo::default().image_layout(TEXTURE_LAYOUT); 3],
+            images: [raw.resources.image_info(0); 3],
         };
         Ok(Self {
             raw: template,
@@ -96,6 +97,22 @@ impl Template {
             image.image_view = view;
         }
         (&raw const self.data).cast()
+    }
+
+    /// Allocates a set for each of the first `count` materials, and writes it.
+    pub fn materials(raw: &Raw, layouts: Layouts, count: u32) -> Result<Vec<vk::DescriptorSet>> {
+        let sets = raw.sets(layouts.set, &layouts.shape.bindings(), count as usize)?;
+        let mut template = Self::new(raw, layouts)?;
+        for (number, &set) in (0..).zip(&sets) {
+            let data = template.fill(&RawDraw::new(raw, &Draw::material(number)));
+            // SAFETY: the set is new, and has the template's layout.
+            unsafe {
+                raw.gpu
+                    .device
+                    .update_descriptor_set_with_template(set, template.raw, data)
+            };
+        }
+        Ok(sets)
     }
 
     /// Writes each draw into a set and binds it.
@@ -181,7 +198,11 @@ impl DrawLoop for RawPool {
 
     fn new(raw: &Raw, layouts: Layouts) -> Result<Self> {
         Ok(Self {
-            sets: raw.sets(layouts.set, &BINDINGS, FRAMES_IN_FLIGHT * ITEMS)?,
+            sets: raw.sets(
+                layouts.set,
+                &layouts.shape.bindings(),
+                FRAMES_IN_FLIGHT * ITEMS,
+            )?,
             template: Template::new(raw, layouts)?,
         })
     }
@@ -204,57 +225,6 @@ impl DrawLoop for RawPool {
             self.template
                 .write_and_bind(device, commands, sets, draws, bound)
         };
-        Ok(())
-    }
-}
-
-/// One set per material, written once and bound for every draw.
-pub struct RawBind {
-    sets: Vec<vk::DescriptorSet>,
-    layout: vk::PipelineLayout,
-}
-
-impl DrawLoop for RawBind {
-    const MODEL: Model = Model::Sets;
-    type Stored = vk::DescriptorSet;
-
-    fn new(raw: &Raw, layouts: Layouts) -> Result<Self> {
-        let sets = raw.sets(layouts.set, &BINDINGS, MATERIALS as usize)?;
-        let mut template = Template::new(raw, layouts)?;
-        for (number, &set) in (0..).zip(&sets) {
-            let data = template.fill(&RawDraw::new(raw, &Draw::material(number)));
-            // SAFETY: the set is new, and has the template's layout.
-            unsafe {
-                raw.gpu
-                    .device
-                    .update_descriptor_set_with_template(set, template.raw, data)
-            };
-        }
-        Ok(Self {
-            sets,
-            layout: layouts.pipeline,
-        })
-    }
-
-    fn store(&self, _: &Raw, draw: &Draw) -> vk::DescriptorSet {
-        self.sets[draw.uniform as usize]
-    }
-
-    unsafe fn record(
-        &mut self,
-        device: &ash::Device,
-        commands: vk::CommandBuffer,
-        _: usize,
-        draws: &[vk::DescriptorSet],
-        bound: impl Fn(usize),
-    ) -> Result<()> {
-        for (position, &set) in draws.iter().enumerate() {
-            // SAFETY: `commands` is recording, and the set suits the layout.
-            unsafe {
-                device.cmd_bind_descriptor_sets(commands, GRAPHICS, self.layout, SET, &[set], &[])
-            };
-            bound(position);
-        }
         Ok(())
     }
 }

@@ -6,9 +6,11 @@
 pub mod bindless;
 pub mod churn;
 mod descriptor_buffer;
+pub mod draw_bind;
 pub mod draw_floor;
 pub mod draw_raw;
 pub mod draws;
+pub mod mixed;
 pub mod table_floor;
 pub mod table_raw;
 

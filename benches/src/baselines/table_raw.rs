@@ -11,7 +11,7 @@ use super::{GRAPHICS, Model, Raw};
 use crate::contender::{Contender, timed};
 use crate::gpu::Instance;
 use crate::gpu::probe::{self, Points};
-use crate::workload::{FRAMES_IN_FLIGHT, Replace, SlotCopy, first_texture};
+use crate::workload::{Change, FRAMES_IN_FLIGHT, Replace, SlotCopy, first_texture};
 
 /// Sets that each hold a table of sampled images.
 pub(super) struct TableSets {
@@ -185,6 +185,47 @@ impl Contender<SlotCopy> for RawBatched<SlotCopy> {
     }
 
     fn read_back(&mut self, items: &[SlotCopy]) -> Result<Vec<u32>> {
+        self.time(items)?;
+        self.read()
+    }
+}
+
+impl Contender<Change> for RawBatched<Change> {
+    /// Copies come after writes in one call, so the previous frame's changes need a call of their own.
+    fn time(&mut self, items: &[Change]) -> Result<Duration> {
+        let (set, missed) = (self.next_set(), std::mem::take(&mut self.missed));
+        let time = timed(|| {
+            for changes in [&missed[..], items] {
+                self.writes.clear();
+                self.copies.clear();
+                for change in changes {
+                    match *change {
+                        Change::None => {}
+                        Change::Replace(Replace { slot, texture }) => {
+                            self.writes.push(vk::WriteDescriptorSet {
+                                p_image_info: &self.images[texture as usize],
+                                ..write(set, slot, &[]).descriptor_count(1)
+                            })
+                        }
+                        Change::Copy(SlotCopy { from, to }) => self.copies.push(
+                            vk::CopyDescriptorSet::default()
+                                .src_set(set)
+                                .src_array_element(from)
+                                .dst_set(set)
+                                .dst_array_element(to)
+                                .descriptor_count(1),
+                        ),
+                    }
+                }
+                self.update()?;
+            }
+            Ok(())
+        });
+        self.missed = items.to_vec();
+        time
+    }
+
+    fn read_back(&mut self, items: &[Change]) -> Result<Vec<u32>> {
         self.time(items)?;
         self.read()
     }

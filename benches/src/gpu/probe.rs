@@ -20,6 +20,8 @@ pub const LISTED_VERT: &[u8] = include_bytes!("../../shaders/spv/listed.vert.spv
 pub const POINT_VERT: &[u8] = include_bytes!("../../shaders/spv/point.vert.spv");
 /// Reads the per-draw set.
 pub const SET_FRAG: &[u8] = include_bytes!("../../shaders/spv/set.frag.spv");
+/// The same, with combined image samplers.
+pub const COMBINED_FRAG: &[u8] = include_bytes!("../../shaders/spv/combined.frag.spv");
 /// Reads four slots of a hand-written table.
 pub const TABLE_FRAG: &[u8] = include_bytes!("../../shaders/spv/table.frag.spv");
 /// Reads four handles of Bindery's heap.

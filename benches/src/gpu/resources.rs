@@ -16,6 +16,7 @@ pub struct Resources {
     pub views: Vec<vk::ImageView>,
     pub view_infos: Vec<vk::ImageViewCreateInfo<'static>>,
     pub uniforms: Mapped,
+    pub sampler: vk::Sampler,
 }
 
 impl Resources {
@@ -39,7 +40,15 @@ impl Resources {
             fill(&gpu.device, commands, &view_infos);
             Ok(())
         })?;
+        // SAFETY: the default create-info is valid on every device.
+        let sampler = unsafe {
+            gpu.own(
+                gpu.device.create_sampler(&Default::default(), None)?,
+                ash::Device::destroy_sampler,
+            )
+        };
         Ok(Self {
+            sampler,
             views,
             view_infos,
             uniforms,
@@ -48,6 +57,7 @@ impl Resources {
 
     pub fn image_info(&self, texture: u32) -> vk::DescriptorImageInfo {
         vk::DescriptorImageInfo::default()
+            .sampler(self.sampler)
             .image_view(self.views[texture as usize])
             .image_layout(TEXTURE_LAYOUT)
     }

@@ -9,6 +9,7 @@ use ash::vk;
 use bindery::{Backend, Builder, Image};
 
 use super::{Frames, Library, Texture, attach};
+use crate::baselines::draws::Shape;
 use crate::contender::{Contender, timed};
 use crate::crew::Crew;
 use crate::gpu::Instance;
@@ -29,6 +30,12 @@ pub trait Change {
         images: &[Image],
         change: Self::Stored,
     ) -> bindery::Result<()>;
+
+    fn apply_many(
+        builder: &mut Builder<'_>,
+        images: &[Image],
+        changes: &[Self::Stored],
+    ) -> bindery::Result<()>;
 }
 
 impl Change for Replace {
@@ -45,6 +52,18 @@ impl Change for Replace {
         (handle, texture): Self::Stored,
     ) -> bindery::Result<()> {
         builder.replace(handle, &images[texture as usize])
+    }
+
+    fn apply_many(
+        builder: &mut Builder<'_>,
+        images: &[Image],
+        changes: &[Self::Stored],
+    ) -> bindery::Result<()> {
+        let changes: Vec<_> = changes
+            .iter()
+            .map(|&(handle, texture)| (handle, &images[texture as usize]))
+            .collect();
+        builder.replace_many(&changes)
     }
 }
 
@@ -63,9 +82,18 @@ impl Change for SlotCopy {
     ) -> bindery::Result<()> {
         builder.copy(from, to)
     }
+
+    fn apply_many(
+        builder: &mut Builder<'_>,
+        _: &[Image],
+        changes: &[Self::Stored],
+    ) -> bindery::Result<()> {
+        builder.copy_many(changes)
+    }
 }
 
-pub struct Changing<C: Change> {
+/// With one call for each change, or if `MANY`, one for all.
+pub struct Changing<C: Change, const MANY: bool = false> {
     changes: Vec<C::Stored>,
     /// Set where the heap is large and full enough to show what a slot costs.
     bytes_per_slot: Option<SlotBytes>,
@@ -73,7 +101,7 @@ pub struct Changing<C: Change> {
     library: Library,
 }
 
-impl<C: Change> Changing<C> {
+impl<C: Change, const MANY: bool> Changing<C, MANY> {
     pub fn new(
         instance: &Arc<Instance>,
         backend: Backend,
@@ -131,13 +159,16 @@ impl<C: Change> Changing<C> {
         images: &[Image],
         changes: &[C::Stored],
     ) -> bindery::Result<()> {
+        if MANY {
+            return C::apply_many(builder, images, changes);
+        }
         changes
             .iter()
             .try_for_each(|&change| C::apply(builder, images, change))
     }
 }
 
-impl<C: Change> Contender<C> for Changing<C> {
+impl<C: Change, const MANY: bool> Contender<C> for Changing<C, MANY> {
     fn time(&mut self, items: &[C]) -> Result<Duration> {
         self.prepare(items);
         let Library {
@@ -165,7 +196,7 @@ impl<C: Change> Contender<C> for Changing<C> {
 }
 
 /// Runs a frame that calls `build` and reads `handles`.
-fn read(
+pub(super) fn read(
     library: &Library,
     frames: &mut Frames,
     handles: &[Texture],
@@ -174,7 +205,7 @@ fn read(
     let layout = library.layout(None)?;
     library.read(
         &layout,
-        Points::Listed(bytemuck::cast_slice(handles)),
+        (Points::Listed(bytemuck::cast_slice(handles)), Shape::Plain),
         |pen| {
             frames.run(&library.bindery, |builder| {
                 build(builder)?;
@@ -186,6 +217,8 @@ fn read(
 }
 
 pub struct Churning {
+    /// Whether each thread makes one call to remove and one to insert.
+    many: bool,
     /// Each thread holds the handles that it inserted in the previous frame.
     crew: Crew<Vec<Texture>>,
     frames: Frames,
@@ -198,9 +231,11 @@ impl Churning {
         backend: Backend,
         capacity: u32,
         threads: usize,
+        many: bool,
     ) -> Result<Self> {
         let (library, frames) = Library::new(instance, backend, capacity..=capacity, 0..0)?;
         Ok(Self {
+            many,
             crew: Crew::new(threads)?,
             frames,
             library,
@@ -212,6 +247,15 @@ impl Churning {
             bindery, images, ..
         } = &self.library;
         self.crew.share(textures, |held, textures| {
+            if self.many {
+                bindery.remove_many(held)?;
+                held.clear();
+                let images: Vec<_> = textures
+                    .iter()
+                    .map(|&[texture]| &images[texture as usize])
+                    .collect();
+                return Ok(bindery.insert_many(&images, held)?);
+            }
             for handle in held.drain(..) {
                 bindery.remove(handle)?;
             }

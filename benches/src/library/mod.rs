@@ -4,6 +4,8 @@
 pub mod disturbances;
 pub mod draws;
 pub mod heap;
+pub mod mixed;
+pub mod styles;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -16,6 +18,7 @@ use bindery::{
     Image, PipelineLayout, Plan, Retired, SetLayout, kind,
 };
 
+use crate::baselines::draws::Shape;
 use crate::contender::{Unsupported, timed};
 use crate::gpu::probe::{self, Pen, Points};
 use crate::gpu::{Commands, Gpu, Instance, Resources, TEXTURE_LAYOUT, TEXTURE_USAGE};
@@ -79,6 +82,7 @@ pub struct Library {
     growth: Option<Duration>,
     images: Vec<Image>,
     uniforms: Buffer,
+    sampler: Handle<kind::Sampler>,
     bindery: Bindery,
     gpu: Gpu,
 }
@@ -156,8 +160,11 @@ impl Library {
         let usage = usage | vk::BufferUsageFlags::UNIFORM_BUFFER;
         // SAFETY: this is how the buffer was made, and it lives as long as the device.
         let uniforms = unsafe { Buffer::new(&bindery, resources.uniforms.raw, size, usage) }?;
+        // SAFETY: the default create-info is valid on every device.
+        let sampler = bindery.insert(&unsafe { bindery::Sampler::new(&Default::default()) }?)?;
         Ok((
             Self {
+                sampler,
                 handles,
                 host_bytes,
                 growth,
@@ -188,11 +195,11 @@ impl Library {
     fn read(
         &self,
         layout: &PipelineLayout,
-        points: Points<'_>,
+        (points, shape): (Points<'_>, Shape),
         record: impl FnOnce(Pen<'_>) -> Result<()>,
     ) -> Result<Vec<u32>> {
         let fragment = if matches!(points, Points::Sets(_)) {
-            probe::SET_FRAG
+            shape.reader()
         } else {
             probe::HEAP_FRAG
         };
@@ -208,10 +215,12 @@ impl Library {
 
 impl Drop for Library {
     fn drop(&mut self) {
-        for &handle in &self.handles {
-            if let Err(error) = self.bindery.remove(handle) {
-                eprintln!("can't remove a handle: {error}");
-            }
+        if let Err(error) = self
+            .bindery
+            .remove_many(&self.handles)
+            .and(self.bindery.remove(self.sampler))
+        {
+            eprintln!("can't remove a handle: {error}");
         }
     }
 }

@@ -5,9 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::plot::plot;
-use super::table::Table;
 use super::timeline::timeline;
-use super::{hardware, tables, write};
+use super::{hardware, targets, write};
 use crate::record::Record;
 
 const START: &str = "<!-- tools/bench --docs writes from here -->\n";
@@ -24,10 +23,7 @@ pub fn update_docs(docs: &Path, records: &[Record]) -> Result<()> {
         .map(|line| format!("\n- {line}"))
         .collect();
     figures += "\n";
-    // The targets are the summary, so they come first.
-    let mut tables = tables(records, None);
-    tables.rotate_right(1);
-    figures.extend(tables.iter().map(Table::markdown));
+    figures += &targets::table(records).markdown();
 
     let path = docs.join("performance.md");
     let page =

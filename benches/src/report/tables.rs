@@ -8,6 +8,7 @@ use crate::record::{Percentiles, Record, find};
 pub fn tables(records: &[Record], before: Option<&[Record]>) -> Vec<Table> {
     let mut tables = vec![
         times(records),
+        instructions(records, before.unwrap_or_default()),
         frames(records),
         disturbances(records),
         growth(records),
@@ -85,6 +86,14 @@ fn times(records: &[Record]) -> Table {
         );
     }
     table
+}
+
+fn instructions(records: &[Record], before: &[Record]) -> Table {
+    by_driver("Instructions per item", records, |record| {
+        let now = figure(record.instructions?);
+        let then = find(before, &record.driver, record.key()).and_then(|then| then.instructions);
+        Some(then.map_or(now.clone(), |then| format!("{} → {now}", figure(then))))
+    })
 }
 
 fn frames(records: &[Record]) -> Table {

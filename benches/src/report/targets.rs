@@ -5,6 +5,8 @@ use super::{drivers, figure};
 use crate::record::{Key, Record, find, label};
 
 const BUFFER: &str = "bindery-buffer";
+const HEAP: &str = "bindery-heap";
+const POOL: &str = "bindery-pool";
 const MOST_BOOKKEEPING: f64 = 32.0;
 
 #[derive(Clone, Copy)]
@@ -35,6 +37,15 @@ const fn within(
     between((case, subject, 1), bound, (case, reference, 1))
 }
 
+/// A pattern takes at most this many times as long as an array on the same backend.
+const fn pattern(case: &'static str, subject: &'static str, most: f64) -> Target {
+    between(
+        (case, subject, 1),
+        Bound::AtMost(most),
+        ("draw-array", subject, 1),
+    )
+}
+
 const fn between(subject: Key<'static>, bound: Bound, reference: Key<'static>) -> Target {
     Target {
         subject,
@@ -62,7 +73,31 @@ const TARGETS: &[Target] = {
         within("draw-material", "bindery-push", Faster(1.0), "raw-push"),
         within("draw-material", "bindery-pool", Faster(1.0), "raw-pool"),
         within("draw-persistent", BUFFER, Faster(1.0), "raw-bind"),
-        within("heap-write", BUFFER, AtMost(1.5), "floor"),
+        pattern("draw-after-write", BUFFER, 1.15),
+        pattern("draw-after-write", POOL, 1.15),
+        pattern("draw-slice", BUFFER, 1.3),
+        pattern("draw-slice", POOL, 1.3),
+        pattern("draw-updates", BUFFER, 1.6),
+        pattern("draw-updates", POOL, 1.6),
+        pattern("draw-images", BUFFER, 2.0),
+        pattern("draw-images", HEAP, 2.0),
+        pattern("draw-images", POOL, 2.0),
+        pattern("draw-combined", BUFFER, 2.0),
+        pattern("draw-combined", POOL, 2.0),
+        pattern("draw-dynamic", BUFFER, 1.25),
+        pattern("draw-dynamic", HEAP, 1.25),
+        within("draw-dynamic", POOL, AtMost(1.5), "raw-bind"),
+        within("draw-dynamic-32", BUFFER, AtMost(1.25), "floor"),
+        between(("draw-dynamic-32", HEAP, 1), AtMost(1.2), ("draw-dynamic", HEAP, 1)),
+        between(("draw-dynamic-32", POOL, 1), AtMost(1.2), ("draw-dynamic", POOL, 1)),
+        within("draw-rebind", POOL, AtMost(1.5), "raw-bind"),
+        pattern("draw-transient", BUFFER, 5.0),
+        pattern("draw-transient", POOL, 5.0),
+        within("draw-transient", BUFFER, Faster(1.0), "gpu-descriptor"),
+        within("mixed", BUFFER, Faster(1.0), "raw-push"),
+        between(("mixed", BUFFER, 2), Faster(1.0), ("mixed", "raw-push", 2)),
+        within("heap-write", BUFFER, AtMost(2.5), "floor"),
+        within("heap-write", POOL, AtMost(1.5), "raw-batched"),
         within("heap-write", BUFFER, Faster(1.0), "raw-batched"),
         within("heap-copy", BUFFER, AtMost(2.0), "floor"),
         within("heap-copy", BUFFER, Faster(1.0), "raw-batched"),

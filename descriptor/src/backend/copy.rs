@@ -6,7 +6,7 @@ use std::ptr;
 /// size is a few vector moves on any CPU; one of unknown size is a call.
 macro_rules! with_size {
     ($size:ident => $body:expr) => {
-        $crate::backend::copy::with_size!(@sizes 64 4 16 32 24 128, $size => $body)
+        $crate::backend::copy::with_size!(@sizes 64 4 16 32 24 96 128, $size => $body)
     };
     (@sizes $($common:literal)*, $size:ident => $body:expr) => {
         $(if $size == $common {

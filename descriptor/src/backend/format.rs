@@ -64,14 +64,21 @@ pub(crate) struct SamplerObject {
     pub(super) owned: Objects,
 }
 
+impl Component {
+    #[inline]
+    pub(super) fn info(self) -> vk::DescriptorImageInfo {
+        vk::DescriptorImageInfo {
+            sampler: vk::Sampler::null(),
+            image_view: vk::ImageView::from_raw(self.object),
+            image_layout: LAYOUTS[usize::from(self.layout)],
+        }
+    }
+}
+
 /// A combined descriptor, for the backends that make one from Vulkan objects.
 #[inline]
 pub(super) fn combined_info(image: Component, sampler: Component) -> vk::DescriptorImageInfo {
-    vk::DescriptorImageInfo {
-        sampler: vk::Sampler::from_raw(sampler.object),
-        image_view: vk::ImageView::from_raw(image.object),
-        image_layout: LAYOUTS[usize::from(image.layout)],
-    }
+    image.info().sampler(vk::Sampler::from_raw(sampler.object))
 }
 
 /// What a backend's descriptors, sets and pipelines look like.
@@ -85,23 +92,23 @@ pub(crate) trait Format {
         64
     }
 
-    /// Whether a buffer's descriptor is made from its address, and not from its handle.
-    #[inline(always)]
-    fn takes_addresses(&self) -> bool {
-        true
-    }
-
-    /// Whether [`encode`](Self::encode) can fail.
-    #[inline(always)]
-    fn can_fail(&self) -> bool {
-        false
-    }
-
     /// Asks the driver for a descriptor. `ty` is not a sampler, dynamic, inline or mutable.
     ///
     /// # Safety
     /// `source` has been checked for `ty`, and `to` has room for the type's size.
     unsafe fn encode(&self, ty: Type, source: Source<'_>, to: *mut u8) -> Result<()>;
+
+    /// Whether an image's descriptor is dear to make, so that it is made once and then copied.
+    fn caches_images(&self) -> bool {
+        false
+    }
+
+    /// Writes an image that is not combined: from its bytes if [those are kept](Self::caches_images), and
+    /// otherwise from its view.
+    ///
+    /// # Safety
+    /// The image has been checked for `ty`, and `to` has room for the type's size.
+    unsafe fn place_image(&self, ty: Type, image: Component, to: *mut u8);
 
     fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject>;
 

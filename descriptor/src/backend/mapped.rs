@@ -11,13 +11,14 @@ use std::{
 use ash::vk;
 
 use super::{
-    Arrangement, Destination, Footprint, Format, Page, PageLimits, Pages, Placement, Placer,
-    PoolUsage, PreparedPipeline, PreparedSet, Staged, Stream, TableShape,
+    Arrangement, Destination, Footprint, Format, Offsets, Page, PageLimits, Pages, Placement,
+    Placer, PoolUsage, PreparedPipeline, PreparedSet, Shifted, Staged, Staging, Stream, TableShape,
+    copy,
     page::{self, PageMemory},
 };
 use crate::{
     device::Gpu,
-    vocabulary::{Error, Result, Type},
+    vocabulary::{Buffer, BufferRange, Error, Result, Source, Type},
 };
 
 /// The most bytes in a page's buffer, so that offsets and their sums fit 32 bits.
@@ -149,7 +150,14 @@ impl<E: Extension> Placer for Mapped<E> {
     }
 
     fn room_for(&self, set: &PreparedSet, cells: u32) -> [u64; 2] {
-        self.extension.footprint(set, cells).worst()
+        let [whole, bind] = [
+            self.extension.footprint(set, cells).worst(),
+            set.per_bind.worst(),
+        ];
+        match set.offsets {
+            Offsets::Apart => [whole[0] + bind[0], whole[1]],
+            _ => whole,
+        }
     }
 
     fn allocate(
@@ -158,6 +166,9 @@ impl<E: Extension> Placer for Mapped<E> {
         set: &PreparedSet,
         cells: u32,
     ) -> Result<Option<Placement>> {
+        if set.dynamic_cells > 0 && set.offsets == Offsets::Copied {
+            return Ok(page.map(|page| Placement::in_host_memory(page, set)));
+        }
         let bytes = self.extension.footprint(set, cells).bytes.map(u64::from);
         Ok(page.and_then(|page| {
             let (taken, loan) = page.take(bytes)?;
@@ -181,7 +192,7 @@ impl<E: Extension> Placer for Mapped<E> {
             ring, pages, loans, ..
         } = stream;
         Ok(pages.sets.as_ref().is_some_and(|page| {
-            ring.has_room(&set.footprint) || ring.reserve(page, set.footprint.worst(), loans)
+            ring.has_room(&set.per_bind) || ring.reserve(page, set.per_bind.worst(), loans)
         }))
     }
 
@@ -238,18 +249,67 @@ impl<E: Extension> Placer for Mapped<E> {
     }
 
     #[inline(always)]
+    unsafe fn bind_shifted(
+        &self,
+        Stream { ring, cmd, .. }: &mut Stream,
+        pipeline: &PreparedPipeline,
+        number: u32,
+        set: &PreparedSet,
+        Shifted {
+            location,
+            bases,
+            offsets,
+        }: Shifted<'_>,
+    ) -> Result<bool> {
+        if !ring.has_room(&set.per_bind) {
+            return Ok(false);
+        }
+        let (start, words) = if E::SPLIT && set.offsets == Offsets::Apart {
+            let start = ring.take(&set.per_bind, 0);
+            (start, [page::unpack(location)[0], start])
+        } else {
+            // SAFETY: there is room, and such a location is the address of a whole set.
+            let taken = unsafe { ring.copy(set, ptr::with_exposed_provenance(location as usize)) };
+            let words = parts::<E>(taken);
+            (words[0], words)
+        };
+        for (base, &offset) in bases.iter().zip(offsets) {
+            let (to, buffer) = (
+                ring.address(0, start + base.place),
+                Buffer::checked(base.buffer),
+            );
+            let range = BufferRange {
+                buffer: &buffer,
+                offset: base.address + u64::from(offset),
+                size: base.size,
+            };
+            // SAFETY: the place lies in the room just taken, and the base allows the offset.
+            unsafe {
+                match base.bytes {
+                    Some(bytes) => copy(
+                        bytes.main,
+                        to,
+                        self.extension.sizes()[base.ty as usize] as usize,
+                    ),
+                    None => self.extension.encode(base.ty, Source::Buffer(range), to)?,
+                }
+            }
+        }
+        // SAFETY: the offsets lie in the page that is bound.
+        unsafe { self.extension.bind(*cmd, pipeline, number, false, words) };
+        Ok(true)
+    }
+
+    #[inline(always)]
     fn next_set(
         &self,
-        stream: &mut Stream,
+        stream: &Stream,
         _: &PreparedPipeline,
         _: u32,
         set: &PreparedSet,
-        _: *mut u8,
-    ) -> Option<(Destination, u64)> {
-        let (destination, offsets) = stream
-            .ring
-            .next(&set.footprint, 1 + usize::from(E::SPLIT))?;
-        Some((destination, page::pack(offsets)))
+        _: &mut Staging,
+    ) -> Option<Destination> {
+        stream.ring.next(&set.footprint, 1 + usize::from(E::SPLIT))
     }
 
     #[inline(always)]
@@ -258,11 +318,17 @@ impl<E: Extension> Placer for Mapped<E> {
         stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
-        _: &PreparedSet,
-        (_, location): (Destination, u64),
+        set: &PreparedSet,
+        _: Destination,
     ) {
-        // SAFETY: the location lies in the page that is bound.
-        unsafe { Placer::bind(self, stream, pipeline, number, location) }
+        let offsets = stream
+            .ring
+            .take_next(&set.footprint, 1 + usize::from(E::SPLIT));
+        // SAFETY: the offsets lie in the page that is bound.
+        unsafe {
+            self.extension
+                .bind(stream.cmd, pipeline, number, false, offsets)
+        }
     }
 
     unsafe fn commit(
@@ -272,20 +338,8 @@ impl<E: Extension> Placer for Mapped<E> {
         number: u32,
         staged: Staged<'_>,
     ) {
-        let set = staged.layout;
-        let mut taken = [0; 2];
-        for (zone, start) in [(0, 0), (1, set.sampler_start as usize)] {
-            let bytes = set.footprint.bytes[zone] as usize;
-            if bytes != 0 {
-                taken[zone] = stream.ring.take(&set.footprint, zone);
-                // SAFETY: the part lies in the staged set, and the range just taken is this thread's.
-                // One forward copy suits write-combined memory.
-                unsafe {
-                    let to = stream.ring.address(zone, taken[zone]);
-                    ptr::copy_nonoverlapping(staged.bytes().add(start), to, bytes);
-                }
-            }
-        }
+        // SAFETY: there is room, and the bytes are a whole set.
+        let taken = unsafe { stream.ring.copy(staged.layout, staged.bytes()) };
         // SAFETY: the offsets lie in the page that is bound.
         unsafe {
             self.extension

@@ -10,6 +10,7 @@ mod constants;
 mod copy;
 mod descriptor_buffer;
 mod descriptor_heap;
+mod dynamic;
 mod format;
 mod lines;
 mod mapped;
@@ -29,6 +30,7 @@ use std::sync::Arc;
 pub(crate) use self::{
     constants::Constants,
     copy::copy,
+    dynamic::{Base, Offsets, Shifted},
     format::{Component, Destination, Format, MAX_DESCRIPTOR, SamplerObject},
     mapped::Mapped,
     page::{Loan, Location, Page, PageId, Placement},

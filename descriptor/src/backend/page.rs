@@ -11,7 +11,7 @@ use std::sync::{
 use offset_allocator::Allocation;
 
 use super::{
-    Destination,
+    Destination, PreparedSet, Staging,
     descriptor_heap::Parking,
     mapped::AddressSpace,
     sets::{Block, PoolLoan},
@@ -222,6 +222,8 @@ impl Drop for Ranges {
 /// Room for sets, which goes back when this is dropped. It does not keep its page alive.
 pub(crate) enum Loan {
     Ranges(Ranges),
+    /// Host memory, for as long as that page lasts.
+    Host(Weak<Page>, Staging),
     Pool(#[expect(dead_code, reason = "it is only dropped")] PoolLoan),
 }
 
@@ -237,7 +239,30 @@ impl Placement {
     pub(crate) fn is_alive(&self) -> bool {
         match &self.loan {
             Loan::Ranges(ranges) => ranges.page.strong_count() > 0,
+            Loan::Host(page, _) => page.strong_count() > 0,
             Loan::Pool(_) => true,
+        }
+    }
+
+    /// One that binds copy into `page`. Its location is its address.
+    pub(super) fn in_host_memory(page: &Arc<Page>, set: &PreparedSet) -> Self {
+        let mut staging = Staging::default();
+        staging.fit(set);
+        let parts = staging.parts(set);
+        Self {
+            page: page.id,
+            location: Location {
+                raw: parts.main.expose_provenance() as u64,
+                mapped: Some(parts),
+            },
+            loan: Loan::Host(Arc::downgrade(page), staging),
+        }
+    }
+
+    pub(crate) fn host_bytes(&self) -> usize {
+        match &self.loan {
+            Loan::Host(_, staging) => staging.bytes(),
+            _ => 0,
         }
     }
 }

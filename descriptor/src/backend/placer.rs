@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Destination, Page, Placement, PreparedPipeline, PreparedSet, Staged, Stream};
+use super::{
+    Destination, Page, Placement, PreparedPipeline, PreparedSet, Shifted, Staged, Staging, Stream,
+};
 use crate::vocabulary::Result;
 
 /// The most descriptors in a set that [`Placer::next_set`] is asked for.
@@ -59,7 +61,7 @@ pub(crate) trait Placer {
         cells: u32,
     ) -> Result<Option<Placement>>;
 
-    /// Makes sure that the stream has room for one staged set. `false` if its page is full.
+    /// Makes sure that the stream has room for one push, or one bind with offsets. `false` if its page is full.
     fn make_room(
         &self,
         stream: &mut Stream,
@@ -95,25 +97,35 @@ pub(crate) trait Placer {
     /// Binds a location that is good in the stream's page.
     unsafe fn bind(&self, stream: &Stream, pipeline: &PreparedPipeline, number: u32, location: u64);
 
-    /// Takes room for a per-draw set that has steps, if the stream has some. Returns where to write it,
-    /// which may be `scratch`, and its location. Room that is not committed goes unused.
-    fn next_set(
+    /// Binds a version with offsets that are not folded. `false` if the stream has no room for that.
+    unsafe fn bind_shifted(
         &self,
         stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
-        scratch: *mut u8,
-    ) -> Option<(Destination, u64)>;
+        shifted: Shifted<'_>,
+    ) -> Result<bool>;
 
-    /// Binds the set that has just been written, whole, where [`next_set`](Self::next_set) said.
+    /// Where to write the next per-draw set that has steps, if the stream has room for one. That may be in
+    /// `staging`, which is fitted to it.
+    fn next_set(
+        &self,
+        stream: &Stream,
+        pipeline: &PreparedPipeline,
+        number: u32,
+        set: &PreparedSet,
+        staging: &mut Staging,
+    ) -> Option<Destination>;
+
+    /// Takes that room, where the whole set has been `written`, and binds it.
     unsafe fn commit_next(
         &self,
         stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
-        written: (Destination, u64),
+        written: Destination,
     );
 
     /// Places and binds a staged set, for which there is room.

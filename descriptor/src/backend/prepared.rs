@@ -4,7 +4,7 @@ use std::{ffi::c_void, ops::Deref, ptr};
 
 use ash::vk;
 
-use super::{Constants, descriptor_heap::Mappings};
+use super::{Constants, Offsets, descriptor_heap::Mappings};
 use crate::{
     device::heap_ffi,
     layout::{BindingShape, PipelineShape, SetShape},
@@ -62,7 +62,13 @@ pub(crate) struct PreparedSet {
     pub(super) staged_bytes: u32,
     pub(super) sampler_start: u32,
     pub(super) footprint: Footprint,
+    /// What each push, or each bind with offsets, takes of a ring.
+    pub(super) per_bind: Footprint,
+    pub(crate) offsets: Offsets,
+    /// With plain buffers in place of dynamic ones.
     pub(super) raw: vk::DescriptorSetLayout,
+    /// With dynamic ones, if its offsets are native.
+    pub(super) native: vk::DescriptorSetLayout,
     pub(super) template: vk::DescriptorUpdateTemplate,
     /// The backend can't take a whole set of it at once.
     pub(crate) by_element: bool,
@@ -76,10 +82,18 @@ impl PreparedSet {
             staged_bytes: 0,
             sampler_start: 0,
             footprint: Footprint::default(),
+            per_bind: Footprint::default(),
+            offsets: Offsets::default(),
             raw: vk::DescriptorSetLayout::null(),
+            native: vk::DescriptorSetLayout::null(),
             template: vk::DescriptorUpdateTemplate::null(),
             by_element: false,
         }
+    }
+
+    /// The most that a bind with offsets takes of each zone.
+    pub(crate) fn room_for_offsets(&self) -> [u64; 2] {
+        self.per_bind.worst()
     }
 
     #[inline]
@@ -110,6 +124,8 @@ pub(crate) struct PreparedPipeline {
     pub(super) mappings: Option<Box<Mappings>>,
     /// Where the offsets of its sets lie in push data.
     pub(super) words: u32,
+    /// The sets whose offsets must be folded, since the device has too few dynamic descriptors, as a mask.
+    pub(crate) folded: u32,
 }
 
 impl PreparedPipeline {
@@ -124,6 +140,7 @@ impl PreparedPipeline {
             pushed: None,
             mappings: None,
             words: 0,
+            folded: 0,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::{ptr, sync::Arc};
 
-use super::{Destination, Footprint, Loan, Page, page::UNIT};
+use super::{Destination, Footprint, Loan, Page, PreparedSet, page::UNIT};
 
 /// The size of a first block, and of the largest. Each block is four times the last, so a recording
 /// of one draw takes little, and a long one seldom takes the page's lock.
@@ -76,29 +76,26 @@ impl Ring {
         (footprint.bytes[0] == 0 || fits(0)) && (footprint.bytes[1] == 0 || fits(1))
     }
 
-    /// Takes room for a set with no inline block, if it lies in the first `zones` zones and fits. Returns
-    /// where its two parts go, and their offsets.
-    #[inline]
-    pub(super) fn next(
-        &mut self,
-        footprint: &Footprint,
-        zones: usize,
-    ) -> Option<(Destination, [u32; 2])> {
-        let ends = [0, 1].map(|zone| self.at[zone] + footprint.bytes[zone]);
-        let second_fits = || {
-            if zones == 1 {
+    /// Where the two parts of a set with no inline block go, if it lies in the first `zones` zones and fits.
+    #[inline(always)]
+    pub(super) fn next(&self, footprint: &Footprint, zones: usize) -> Option<Destination> {
+        let fits = |zone: usize| self.at[zone] + footprint.bytes[zone] <= self.end[zone];
+        let [main, sampler] = [0, zones - 1].map(|zone| self.address(zone, self.at[zone]));
+        (fits(0)
+            && if zones == 1 {
                 footprint.bytes[1] == 0
             } else {
-                ends[1] <= self.end[1]
-            }
-        };
-        if ends[0] > self.end[0] || !second_fits() {
-            return None;
-        }
+                fits(1)
+            })
+        .then_some(Destination { main, sampler })
+    }
+
+    /// Takes what [`next`](Self::next) has found. Returns the offsets of the two parts.
+    #[inline(always)]
+    pub(super) fn take_next(&mut self, footprint: &Footprint, zones: usize) -> [u32; 2] {
         let offsets = [self.at[0], self.at[zones - 1]];
-        let [main, sampler] = [0, zones - 1].map(|zone| self.address(zone, self.at[zone]));
-        self.at[..zones].copy_from_slice(&ends[..zones]);
-        Some((Destination { main, sampler }, offsets))
+        (0..zones).for_each(|zone| self.at[zone] += footprint.bytes[zone]);
+        offsets
     }
 
     /// Takes one zone's part of a set for which there is room. Returns its offset.
@@ -107,6 +104,31 @@ impl Ring {
         let start = self.start(footprint, zone);
         self.at[zone] = start + footprint.bytes[zone];
         start
+    }
+
+    /// Takes room for a set and copies it there. Returns its offset in each zone, or zero.
+    ///
+    /// # Safety
+    /// There is room, and `bytes` is a staged set of the layout.
+    #[inline(always)]
+    pub(super) unsafe fn copy(&mut self, set: &PreparedSet, bytes: *const u8) -> [u32; 2] {
+        let mut taken = [0; 2];
+        for (zone, start) in [(0, 0), (1, set.sampler_start as usize)] {
+            let size = set.footprint.bytes[zone] as usize;
+            if size != 0 {
+                taken[zone] = self.take(&set.footprint, zone);
+                // SAFETY: the part lies in the staged set, and the range just taken is this thread's.
+                // One forward copy suits write-combined memory.
+                unsafe {
+                    ptr::copy_nonoverlapping(
+                        bytes.add(start),
+                        self.address(zone, taken[zone]),
+                        size,
+                    )
+                };
+            }
+        }
+        taken
     }
 
     #[inline]

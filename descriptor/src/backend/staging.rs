@@ -81,10 +81,17 @@ impl Staging {
         unsafe {
             *types.add((binding.first + element) as usize) = ty.map_or(UNDEFINED, |ty| ty as u8)
         };
-        let [main, sampler] = layout.place(binding).offsets(element);
-        let [main, sampler] =
-            [main, layout.sampler_start + sampler].map(|at| bytes.wrapping_add(at as usize));
-        Destination { main, sampler }
+        self.parts(layout).element(layout.place(binding), element)
+    }
+
+    /// Where a set's two parts start.
+    #[inline]
+    pub(crate) fn parts(&mut self, layout: &PreparedSet) -> Destination {
+        let main = self.as_mut_ptr();
+        Destination {
+            main,
+            sampler: main.wrapping_add(layout.sampler_start as usize),
+        }
     }
 
     /// # Safety

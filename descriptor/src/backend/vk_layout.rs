@@ -29,12 +29,14 @@ pub(super) fn sampler(gpu: &Arc<Gpu>, sampler: &Sampler) -> Result<SamplerObject
     Ok(object)
 }
 
-/// Creates the layout, with only those of each binding's flags and stages that are in `kept`.
+/// Creates the layout, with only those of each binding's flags and stages that are in `kept`. Dynamic buffers
+/// become plain ones unless they are `native`.
 pub(super) fn set_layout(
     gpu: &Arc<Gpu>,
     set: &SetShape,
     flags: vk::DescriptorSetLayoutCreateFlags,
     mut kept: (Flags, vk::ShaderStageFlags),
+    native: bool,
     objects: &mut Objects,
 ) -> Result<vk::DescriptorSetLayout> {
     // A set that is allocated whole leaves the elements past its own count unwritten.
@@ -43,7 +45,7 @@ pub(super) fn set_layout(
     } else {
         Flags::empty()
     };
-    if set.is_staged() {
+    if set.is_staged() && !native {
         kept.0 &= !Flags::VARIABLE_DESCRIPTOR_COUNT;
     }
     let all = set.bindings.iter();
@@ -57,7 +59,7 @@ pub(super) fn set_layout(
     };
     if doubtful || set.has(Type::Mutable) {
         let mut support = vk::DescriptorSetLayoutSupport::default();
-        with_info(counted, &[], flags, kept, if_variable, |info| {
+        with_info(counted, &[], flags, kept, (if_variable, native), |info| {
             // SAFETY: the bindings have passed `rules::check_layout`.
             unsafe {
                 gpu.device
@@ -85,7 +87,7 @@ pub(super) fn set_layout(
     let gaps: Vec<u32> = (0..dense)
         .filter(|&number| set.find(number).is_none())
         .collect();
-    let created = with_info(all, &gaps, flags, kept, if_variable, |info| {
+    let created = with_info(all, &gaps, flags, kept, (if_variable, native), |info| {
         // SAFETY: as above, and the driver supports the layout.
         unsafe {
             gpu.device
@@ -105,7 +107,7 @@ fn with_info<'s, T>(
     gaps: &[u32],
     flags: vk::DescriptorSetLayoutCreateFlags,
     (kept_flags, kept_stages): (Flags, vk::ShaderStageFlags),
-    if_variable: Flags,
+    (if_variable, native): (Flags, bool),
     use_info: impl FnOnce(&vk::DescriptorSetLayoutCreateInfo<'_>) -> T,
 ) -> T {
     let arrays = |binding: &BindingShape| -> (Vec<vk::Sampler>, Vec<vk::DescriptorType>) {
@@ -130,7 +132,12 @@ fn with_info<'s, T>(
     for (binding, (samplers, types)) in bindings.zip(&arrays) {
         described.push(vk::DescriptorSetLayoutBinding {
             binding: binding.number,
-            descriptor_type: binding.ty.placed().vk(),
+            descriptor_type: if native {
+                binding.ty
+            } else {
+                binding.ty.placed()
+            }
+            .vk(),
             descriptor_count: binding.count * binding.unit(),
             stage_flags: binding.stages & kept_stages,
             p_immutable_samplers: if samplers.is_empty() {

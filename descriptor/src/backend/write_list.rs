@@ -58,7 +58,7 @@ impl WriteList {
     }
 
     /// Adds one element, and returns where its bytes go. The pointer is good until the next call.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, binding: &BindingShape, element: u32, ty: Type) -> *mut u8 {
         match self.runs.last_mut() {
             Some(run)

@@ -5,19 +5,19 @@ use std::ptr;
 use ash::vk::{self, Handle as _};
 
 use super::{
-    Destination, Location, PreparedSet, WriteList, copy,
+    Destination, Location, Offsets, PreparedSet, WriteList,
     copy::with_size,
     lines::{LINE, LineWriter},
 };
 use crate::{
     device::Gpu,
     layout::BindingShape,
-    support::{DirtySet, bits},
+    support::{DirtySet, bits, prefetch},
     vocabulary::{Stats, Type},
 };
 
-/// How many bytes of writes may wait for one `vkUpdateDescriptorSets`.
-const MOST_WAITING: usize = 500_000;
+/// How many bytes of descriptors may wait for one `vkUpdateDescriptorSets`. With their writes, these stay in the cache.
+const MOST_WAITING: usize = 24 << 10;
 
 /// Elements come in ascending order, so that neighbours merge. Dropping the writer completes it.
 pub(crate) struct Writer<'a> {
@@ -52,7 +52,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Where an element of type `ty` goes, unless it needs no writing. The caller fills it at once.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn destination(
         &mut self,
         binding: &BindingShape,
@@ -60,6 +60,8 @@ impl<'a> Writer<'a> {
         ty: Type,
     ) -> Option<Destination> {
         let destination = match self.location.mapped {
+            // Only the device's own dynamic descriptors are written before their offsets are known.
+            _ if ty.is_dynamic() && self.layout.offsets != Offsets::Native => return None,
             Some(base) => base.element(self.layout.place(binding), element),
             // A set is born with its immutable samplers.
             None if binding.is_fixed() => return None,
@@ -89,15 +91,8 @@ impl<'a> Writer<'a> {
         read: impl Fn(usize) -> Option<*mut u8> + Copy,
     ) {
         let Some(base) = self.location.mapped else {
-            return dirty.retain(|element| {
-                if let Some(from) = read(element as usize)
-                    && let Some(to) = self.destination(binding, element, binding.ty)
-                {
-                    // SAFETY: both ends have the type's size.
-                    unsafe { copy(from, to.main, size) };
-                }
-                false
-            });
+            // SAFETY: the same contract.
+            return unsafe { with_size!(size => self.list_all(binding, size, dirty, read)) };
         };
         let (part, place) = (
             usize::from(binding.ty == Type::Sampler),
@@ -118,6 +113,37 @@ impl<'a> Writer<'a> {
                 ptr::copy_nonoverlapping(from, first.add(element * stride), size)
             }));
         }
+    }
+
+    /// [`copy_all`](Self::copy_all) for a pooled set. Each word's descriptors are fetched a word ahead.
+    #[inline(always)]
+    unsafe fn list_all(
+        &mut self,
+        binding: &BindingShape,
+        size: usize,
+        dirty: &mut DirtySet,
+        read: impl Fn(usize) -> Option<*mut u8> + Copy,
+    ) {
+        let elements = |(at, word): (usize, u64)| bits(word).map(move |bit| at * 64 + bit);
+        let mut list = |word| {
+            for element in elements(word) {
+                if let Some(from) = read(element)
+                    && let Some(to) = self.destination(binding, element as u32, binding.ty)
+                {
+                    // SAFETY: both ends have the type's size.
+                    unsafe { ptr::copy_nonoverlapping(from, to.main, size) };
+                }
+            }
+        };
+        let mut fetched = (0, 0);
+        dirty.drain_words(|at, word| {
+            elements((at, word))
+                .filter_map(read)
+                .for_each(|from| prefetch(from));
+            list(std::mem::replace(&mut fetched, (at, word)));
+            0
+        });
+        list(fetched);
     }
 
     fn flush(&mut self) {

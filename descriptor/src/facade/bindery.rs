@@ -174,6 +174,45 @@ impl Bindery {
         self.store.heap.remove(&self.store.descriptors, handle)
     }
 
+    /// [`insert`](Self::insert) for many resources, whose handles it appends. If one fails, none is inserted.
+    ///
+    /// Like the three calls that follow, it takes the heap's locks far less often than single calls do, and a
+    /// frame sees either all of its changes or none.
+    pub fn insert_many<K: Kind>(
+        &self,
+        resources: &[K::Resource<'_>],
+        handles: &mut Vec<Handle<K>>,
+    ) -> Result<()> {
+        if K::KIND == HandleKind::UniformTexelBuffer {
+            self.warn_of_texels();
+        }
+        self.store
+            .heap
+            .insert_many(&self.store.descriptors, resources, handles)
+    }
+
+    /// [`replace`](Self::replace) for many handles, in order. If one fails, nothing changes.
+    pub fn replace_many<K: Kind>(&self, changes: &[(Handle<K>, K::Resource<'_>)]) -> Result<()> {
+        self.lifetimes.after_change(
+            self.store
+                .heap
+                .replace_many(&self.store.descriptors, changes),
+        )
+    }
+
+    /// [`copy`](Self::copy) for many pairs of a source and a target, in order. If one fails, nothing changes.
+    pub fn copy_many<K: Kind>(&self, copies: &[(Handle<K>, Handle<K>)]) -> Result<()> {
+        self.lifetimes
+            .after_change(self.store.heap.copy_many(&self.store.descriptors, copies))
+    }
+
+    /// [`remove`](Self::remove) for many handles. If one is stale, none is removed. Naming one again is harmless.
+    pub fn remove_many<K: Kind>(&self, handles: &[Handle<K>]) -> Result<()> {
+        self.store
+            .heap
+            .remove_many(&self.store.descriptors, handles)
+    }
+
     /// The "no texture" handle for views of this type and format: magenta, or for a depth format, lit. `K` is
     /// a sampled or a storage image. It takes a slot when it is first asked for, and lasts as long as Bindery.
     ///
@@ -297,6 +336,7 @@ impl Bindery {
     /// been undone, it lives only as long as its clones, sets, pipeline layouts, frames and recordings do.
     /// [`retire`](Self::retire) or [`Recording::end`] then destroys it, with its immutable samplers.
     pub fn free_set_layout(&self, layout: SetLayout) -> Result<()> {
+        self.store.sets.forget_layout(&layout);
         self.store.layouts.free_set_layout(&layout)
     }
 

@@ -49,7 +49,38 @@ impl SetShape {
         }
     }
 
-    /// Whether each bind assembles a new set in host memory and hands that to the backend.
+    /// Adds the next binding.
+    pub(crate) fn push(&mut self, mut binding: BindingShape) {
+        let likeness = |it: &BindingShape| {
+            (
+                it.ty,
+                it.stages,
+                it.flags,
+                it.accepts,
+                it.immutable.is_empty(),
+            )
+        };
+        binding.alike_until = binding.end();
+        let alike = self
+            .bindings
+            .iter_mut()
+            .rev()
+            .take_while(|it| likeness(it) == likeness(&binding));
+        // Only short runs are worth knowing of.
+        alike
+            .take(64)
+            .for_each(|earlier| earlier.alike_until = binding.alike_until);
+        self.cells += binding.count;
+        self.dynamic_cells += if binding.ty.is_dynamic() {
+            binding.count
+        } else {
+            0
+        };
+        self.types |= binding.ty.bit();
+        self.bindings.push(binding);
+    }
+
+    /// Whether a bind may assemble a new set in host memory and hand that to the backend.
     pub(crate) fn is_staged(&self) -> bool {
         matches!(
             self.role,
@@ -120,6 +151,8 @@ pub(crate) struct BindingShape {
     pub(crate) first: u32,
     /// In cells. An inline block has one for every four bytes.
     pub(crate) count: u32,
+    /// A cell up to which an update may surely run on from this binding.
+    pub(crate) alike_until: u32,
     pub(crate) stages: vk::ShaderStageFlags,
     pub(crate) flags: Flags,
     pub(crate) immutable: Vec<Immutable>,

@@ -175,10 +175,7 @@ impl Releases {
         } = &store.descriptors;
         self.peak
             .observe(waiting.records.len().max(waiting.sets.len()) as u64);
-        waiting
-            .sets
-            .drain(..)
-            .for_each(|set| set.leave_account(&store.sets.bytes));
+        store.sets.dispose(&mut waiting.sets);
         waiting
             .layouts
             .drain(..)

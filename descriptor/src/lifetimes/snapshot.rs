@@ -86,27 +86,30 @@ impl Snapshot {
             );
 
             let (read, placeholder) = (slots.reader(), slots.placeholder());
-            changed.iter().for_each(|index| {
-                let (handle, record) = read(index);
-                let (handle, record) = match slots.index(handle) == index {
-                    true => (handle, record),
-                    false => (
-                        RawHandle::default(),
-                        store
-                            .descriptors
-                            .records
-                            .placeholder_for(record, placeholder),
-                    ),
-                };
-                let record = std::mem::replace(&mut records[index as usize], record);
-                let handle = handles.as_mut().map_or(handle, |all| {
-                    std::mem::replace(&mut all[index as usize], handle)
-                });
-                if keep_displaced && record.is_counted() {
-                    self.displaced
-                        .push(((kind, index), Entry { record, handle }));
-                }
-            });
+            changed.for_each(
+                #[inline(always)]
+                |index| {
+                    let (handle, record) = read(index);
+                    let (handle, record) = match slots.index(handle) == index {
+                        true => (handle, record),
+                        false => (
+                            RawHandle::default(),
+                            store
+                                .descriptors
+                                .records
+                                .placeholder_for(record, placeholder),
+                        ),
+                    };
+                    let record = std::mem::replace(&mut records[index as usize], record);
+                    let handle = handles.as_mut().map_or(handle, |all| {
+                        std::mem::replace(&mut all[index as usize], handle)
+                    });
+                    if keep_displaced && record.is_counted() {
+                        self.displaced
+                            .push(((kind, index), Entry { record, handle }));
+                    }
+                },
+            );
         }
         self.changed.iter().any(|changed| !changed.is_empty())
     }

@@ -222,7 +222,8 @@ impl Timeline {
         if !self.changes.late_sets.is_empty() {
             return;
         }
-        for set in self.dropped.drain(..) {
+        while let Some(set) = self.dropped.pop() {
+            SetInner::fetch_ahead(&self.dropped);
             set.change(0).tear_down(references);
             settled.sets.push(set);
         }
@@ -269,6 +270,7 @@ impl Timeline {
         (self.ticks, self.recordings.ended) = (self.ticks + 1, 0);
         self.most_transient_bytes = self.most_transient_bytes.max(self.transient_bytes(store));
         self.trimming = self.trimming && descriptors.records.trim();
+        sets.tick();
         descriptors.graveyard.sweep(&descriptors.records);
         if !self.ticks.is_multiple_of(WINDOW) {
             return;

@@ -133,33 +133,28 @@ fn two_first_binds_get_the_same_whole_version() {
 
 #[test]
 fn a_bind_that_loses_to_another_builders_change_leaves_the_set_unbound() {
-    for assembled in [false, true] {
-        model(move || {
-            let world = World::new();
-            let bind = move |mut world: &World, serial| match assembled {
-                true => world.set.bind_copy(frame(serial), || Ok(())).is_ok(),
-                false => {
-                    let set = Arc::clone(&world.set);
-                    set.try_bind(&frame(serial), PageId::default()).is_some()
-                        || set
-                            .bind(frame(serial), &Pages::default(), &[], &mut world)
-                            .is_ok()
-                }
-            };
-            bind(&world, 1);
-            let batch = |world: &World| {
-                let mut change = world.set.change(2);
-                let free = !change.is_bound();
-                if free {
-                    change.wait_for(BuilderId { key: 1, ..frame(2) });
-                }
-                free
-            };
-            let (bound, batched) = race(&world, move |world| bind(world, 2), batch);
-            assert_ne!(bound, batched);
-            assert_eq!(world.set.change(2).is_bound(), bound);
-        });
-    }
+    model(move || {
+        let world = World::new();
+        let bind = move |mut world: &World, serial| {
+            let set = Arc::clone(&world.set);
+            set.try_bind(&frame(serial), PageId::default()).is_some()
+                || set
+                    .bind(frame(serial), &Pages::default(), &[], &mut world)
+                    .is_ok()
+        };
+        bind(&world, 1);
+        let batch = |world: &World| {
+            let mut change = world.set.change(2);
+            let free = !change.is_bound();
+            if free {
+                change.wait_for(BuilderId { key: 1, ..frame(2) });
+            }
+            free
+        };
+        let (bound, batched) = race(&world, move |world| bind(world, 2), batch);
+        assert_ne!(bound, batched);
+        assert_eq!(world.set.change(2).is_bound(), bound);
+    });
 }
 
 #[test]

@@ -4,14 +4,19 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::reader::Reader;
+use super::{
+    dynamic::Dynamic,
+    images::ImageCache,
+    origin::{Origin, Scribe},
+    reader::Reader,
+};
 use crate::{
     backend::Staging,
     layout::{BindingShape, rules},
     store::{Batch, Content, RecordCache, SetData, SetInner, SetRange, Store, Update},
     vocabulary::{
-        Cell, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId, Result, Sampler,
-        Source, Type,
+        Buffer, BufferRange, Cell, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId,
+        Result, Sampler, Source, Type,
     },
 };
 
@@ -22,6 +27,7 @@ pub(super) struct Assembly<'a> {
     pub(super) reader: &'a mut Reader,
     pub(super) samplers: &'a mut FxHashMap<Sampler, RecordId>,
     pub(super) records: &'a mut RecordCache,
+    pub(super) images: &'a mut ImageCache,
     pub(super) layout: &'a SetData,
     pub(super) staging: &'a mut Staging,
 }
@@ -42,7 +48,7 @@ impl Assembly<'_> {
     }
 
     /// What a cell holds, as the builder sees it.
-    fn cell(&mut self, set: &SetInner, index: u32) -> Cell {
+    pub(super) fn cell(&mut self, set: &SetInner, index: u32) -> Cell {
         let Store {
             heap, descriptors, ..
         } = self.store;
@@ -193,52 +199,68 @@ impl Assembly<'_> {
         Ok(())
     }
 
-    /// Copies `set`, which has this layout, and adds the offsets to its dynamic ranges.
-    pub(super) fn fold_offsets(&mut self, set: &SetInner, offsets: &[u32]) -> Result<()> {
-        let (descriptors, layout) = (&self.store.descriptors, self.layout);
-        let mut offsets = offsets.iter().map(|&offset| u64::from(offset));
+    /// Writes the elements that have origins, whose records are kept for the builder.
+    pub(super) fn recall<'o>(&mut self, origins: impl Iterator<Item = &'o Origin>) -> Result<()> {
+        let Self { store, layout, .. } = *self;
+        for (step, origin) in layout
+            .steps
+            .iter()
+            .zip(origins)
+            .filter(|it| !it.1.is_staged())
+        {
+            let binding = &layout.bindings[usize::from(step.binding)];
+            // SAFETY: the origin was resolved for the step, and the staging is fitted to the layout.
+            unsafe {
+                self.staging
+                    .destination(layout, binding, step.element.into(), Some(step.ty));
+                Scribe::new(
+                    store,
+                    store.descriptors.driver.format(),
+                    layout,
+                    self.staging.parts(layout),
+                )
+                .write(step, origin, self.images)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Copies `set`, which has this layout, and puts these ranges in place of its dynamic ones.
+    pub(super) fn fold(
+        &mut self,
+        set: &SetInner,
+        Dynamic { bases, offsets, .. }: &Dynamic,
+    ) -> Result<()> {
+        let mut ranges = bases.iter().zip(offsets);
         self.staging.complete = true;
-        for (binding, element) in layout.elements(layout.cells) {
-            let (index, ty) = (binding.first + element, binding.ty.placed());
-            let cell = if index < set.len() {
-                self.cell(set, index)
-            } else {
-                binding.initial(element)
-            };
-            if !binding.ty.is_dynamic() {
-                self.put(binding, element, cell);
-                continue;
+        for (binding, element) in self.layout.elements(self.layout.cells) {
+            let index = binding.first + element;
+            match binding.ty.is_dynamic().then(|| ranges.next()).flatten() {
+                Some((base, _)) if base.bytes.is_some() => self.put(
+                    binding,
+                    element,
+                    self.store.descriptors.rules.null(base.ty, false),
+                ),
+                Some((base, &offset)) => {
+                    let range = BufferRange {
+                        buffer: &Buffer::checked(base.buffer),
+                        offset: base.address + u64::from(offset),
+                        size: base.size,
+                    };
+                    self.put_source(
+                        binding,
+                        element,
+                        base.ty,
+                        Source::Buffer(range),
+                        RecordId::NONE,
+                    )?;
+                }
+                None if index < set.len() => {
+                    let cell = self.cell(set, index);
+                    self.put(binding, element, cell);
+                }
+                None => self.put(binding, element, binding.initial(element)),
             }
-            let (extra, rules) = (
-                offsets.next().unwrap_or(0),
-                descriptors.rules.buffer_rules(ty),
-            );
-            let refuse = |error: Error, id| Err(error.breaking(id).at(binding.number, element));
-            if extra & rules.misaligned != 0 {
-                let rule = ErrorKind::InvalidCall(
-                    "the dynamic offset is not a multiple of the device's minimum alignment",
-                );
-                return refuse(
-                    rule.into(),
-                    match ty {
-                        Type::Uniform => "VUID-vkCmdBindDescriptorSets-pDynamicOffsets-01971",
-                        _ => "VUID-vkCmdBindDescriptorSets-pDynamicOffsets-01972",
-                    },
-                );
-            }
-            // SAFETY: the binding is dynamic, and the record is kept for the builder.
-            let Some(base) = (unsafe { descriptors.dynamic_range(cell) }) else {
-                self.put(binding, element, descriptors.rules.null(ty, false));
-                continue;
-            };
-            let range = base.buffer.range(base.offset + extra, base.size);
-            if !rules.allow(range) {
-                return refuse(
-                    rules.explain(range),
-                    "VUID-vkCmdBindDescriptorSets-pDescriptorSets-01979",
-                );
-            }
-            self.put_source(binding, element, ty, Source::Buffer(range), RecordId::NONE)?;
         }
         Ok(())
     }

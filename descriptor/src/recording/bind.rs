@@ -7,12 +7,13 @@ use ash::vk;
 use super::{
     Builder, Owner, TableRequest, Work,
     bindings::{Borrowed, Contents, no_such_set},
+    direct::Route,
     work::Pinned,
 };
 use crate::{
     backend::{Arrangement, Pages, Placer, dispatch},
     layout::Role,
-    store::{BuilderId, Pin, PipelineData, PipelineLayout, Set, SetData, SetInner, Store},
+    store::{BuilderId, Pin, PipelineData, PipelineLayout, Set, SetInner, Store},
     vocabulary::{Error, ErrorKind, Result},
 };
 
@@ -132,47 +133,92 @@ impl Builder<'_> {
 
     /// Binds a persistent set as set `number`, with one offset for each of its dynamic descriptors, in
     /// order. Binding what is already bound records nothing.
-    #[inline]
+    #[inline(always)]
     pub fn bind(&mut self, number: u32, set: &Set, dynamic_offsets: &[u32]) -> Result<()> {
-        let pipeline = self.work.bindings.current()?;
-        let (layout, set) = (
-            pipeline
-                .sets
-                .get(number as usize)
-                .ok_or_else(|| no_such_set(&pipeline, number))?,
-            &set.inner,
-        );
-        if *layout != set.layout || dynamic_offsets.len() != layout.0.dynamic_cells as usize {
-            return Err(refuse_bind(&layout.0, set).in_set(number));
-        }
-        self.keep_up()?;
-        if !dynamic_offsets.is_empty() {
-            return self
-                .bind_dynamic(&pipeline, number, set, dynamic_offsets)
-                .map_err(|error| error.in_set(number));
-        }
-        let location = match self.work.find_version(set) {
-            Some(location) => location,
-            None => self.place(set).map_err(|error| error.in_set(number))?,
+        let set = &*set.inner;
+        let route = self.work.bindings.open(number).map(|open| open.1);
+        let fits = |route: &Route| {
+            route.layout.is(&set.layout.0)
+                && dynamic_offsets.len() == route.layout.dynamic_cells as usize
         };
+        let Some(Route { pipeline, .. }) = route.filter(fits) else {
+            return Err(self.refuse_bind(number, set));
+        };
+        self.keep_up()?;
         let (store, work) = self.parts();
-        let bound = work.bindings.bound(&pipeline, number);
-        if !matches!(bound.contents, Contents::Placed(it, at) if at == location && it.is(set)) {
-            // SAFETY: the set has a layout of this store, and the builder's frame or pin keeps it. The
+        // What a frame has bound can't change under it.
+        let same = match work.bindings.open(number).map(|open| open.0.contents) {
+            Some(Contents::Placed(bound, location)) if bound.is(set) => Some(location)
+                .filter(|_| work.reader.recording == 0 || work.find_pinned(set) == Some(location)),
+            _ => None,
+        };
+        if !dynamic_offsets.is_empty() {
+            let shifted = same.and_then(|location| {
+                dispatch!(&store.descriptors.driver, |placer, _| work.shift(
+                    placer,
+                    (&pipeline, number),
+                    (set, location),
+                    dynamic_offsets
+                ))
+            });
+            return match shifted {
+                Some(()) => Ok(()),
+                None => self
+                    .bind_dynamic(&pipeline, number, set, dynamic_offsets)
+                    .map_err(|error| error.in_set(number)),
+            };
+        }
+        if same.is_none() {
+            let location = self.version(set).map_err(|error| error.in_set(number))?;
+            let (store, work) = self.parts();
+            // SAFETY: the number is open. The set has a layout of this store, and the builder's frame or pin keeps it. The
             // command buffer is recording, and the location is this layout's, in the stream's page.
             unsafe {
-                bound.contents = Contents::Placed(Borrowed::new(set), location);
+                work.bindings.open(number).unwrap_unchecked().0.contents =
+                    Contents::Placed(Borrowed::new(set), location);
+                work.stats.bind_calls += 1;
                 dispatch!(&store.descriptors.driver, |placer, _| placer.bind(
                     &work.stream,
                     &pipeline,
                     number,
                     location
                 ))
-            };
-            work.stats.bind_calls += 1;
+            }
         }
-        work.stats.binds += 1;
+        self.work.stats.binds += 1;
         Ok(())
+    }
+
+    #[cold]
+    fn refuse_bind(&self, number: u32, set: &SetInner) -> Error {
+        let pipeline = match self.work.bindings.current() {
+            Ok(pipeline) => pipeline,
+            Err(error) => return error,
+        };
+        let (rule, id) = match pipeline.sets.get(number as usize) {
+            None => return no_such_set(&pipeline, number),
+            Some(_) if set.layout.0.owner != pipeline.owner => {
+                return Error::from(ErrorKind::ForeignObject).in_set(number);
+            }
+            Some(layout) if *layout != set.layout => (
+                "the set's layout is not the one that the pipeline layout has here",
+                "VUID-vkCmdBindDescriptorSets-pDescriptorSets-00358",
+            ),
+            Some(_) => (
+                "there must be one dynamic offset for each dynamic descriptor",
+                "VUID-vkCmdBindDescriptorSets-dynamicOffsetCount-00359",
+            ),
+        };
+        ErrorKind::InvalidCall(rule).breaking(id).in_set(number)
+    }
+
+    /// The location of a version that the builder can bind, and now holds.
+    #[inline(always)]
+    pub(super) fn version(&mut self, set: &Arc<SetInner>) -> Result<u64> {
+        match self.work.find_version(set) {
+            Some(location) => Ok(location),
+            None => self.place(set),
+        }
     }
 
     /// Gets a version of the set that can be bound, in another page if this one is full.
@@ -203,16 +249,19 @@ impl Builder<'_> {
 
 impl Work {
     /// The location of a version that can be bound as it is.
-    #[inline]
-    fn find_version(&self, set: &SetInner) -> Option<u64> {
+    #[inline(always)]
+    pub(super) fn find_version(&self, set: &SetInner) -> Option<u64> {
         match &self.owner {
             Owner::Frame(builder) => set.try_bind(builder, self.stream.page),
-            Owner::Recording { .. } => {
-                let pinned = self.pinned.get(&set.id)?;
-                (pinned.revisions == (set.revision(), self.batch.revision_of(set)))
-                    .then_some(pinned.location)
-            }
+            Owner::Recording { .. } => self.find_pinned(set),
         }
+    }
+
+    #[inline(never)]
+    fn find_pinned(&self, set: &SetInner) -> Option<u64> {
+        let pinned = self.pinned.get(&set.id)?;
+        (pinned.revisions == (set.revision(), self.batch.revision_of(set)))
+            .then_some(pinned.location)
     }
 
     /// Binds the frame's version, with `self.overrides`, beside `pages` or else the stream's own.
@@ -265,19 +314,5 @@ impl Work {
             },
         );
         Ok(Some(location))
-    }
-}
-
-#[cold]
-fn refuse_bind(expected: &SetData, set: &SetInner) -> Error {
-    if set.layout.0.owner != expected.owner {
-        ErrorKind::ForeignObject.into()
-    } else if !ptr::eq(expected, &*set.layout.0) {
-        let rule = "the set's layout is not the one that the pipeline layout has here";
-        ErrorKind::InvalidCall(rule).breaking("VUID-vkCmdBindDescriptorSets-pDescriptorSets-00358")
-    } else {
-        let rule = "there must be one dynamic offset for each dynamic descriptor";
-        ErrorKind::InvalidCall(rule)
-            .breaking("VUID-vkCmdBindDescriptorSets-dynamicOffsetCount-00359")
     }
 }

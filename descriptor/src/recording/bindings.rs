@@ -8,7 +8,10 @@ use std::{
 
 use ash::vk;
 
-use super::direct::Origins;
+use super::{
+    direct::{Origins, Route},
+    dynamic::Dynamic,
+};
 use crate::{
     backend::{Constants, Staging},
     layout::BindPoint,
@@ -74,7 +77,11 @@ pub(super) enum Contents {
 #[derive(Default)]
 pub(super) struct BoundSet {
     pub(super) contents: Contents,
+    /// Good while the set number is open.
+    route: Option<Route>,
     pub(super) origins: Origins,
+    /// For a placed set that has dynamic buffers.
+    pub(super) dynamic: Dynamic,
     /// A new set is assembled behind the bound one, so that a refused call changes nothing. Both are
     /// fitted to the set number's layout, if that is staged.
     pub(super) front: Staging,
@@ -113,22 +120,25 @@ pub(super) struct Bindings {
     pub(super) current: Option<Borrowed<PipelineData>>,
     /// Its push constants, or none.
     pub(super) constants: Constants,
-    /// Its bind point and its number of sets. Only those sets' routes are open.
-    point: BindPoint,
-    open_sets: usize,
+    /// Its set numbers, in `points`. Only `select` moves those.
+    open: NonNull<[BoundSet]>,
     /// Empty when no command buffer is attached.
     pub(super) queue: vk::QueueFlags,
     pub(super) pages_bound: bool,
     pub(super) points: [Point; BindPoint::COUNT],
 }
 
+// SAFETY: the pointer is to what it owns.
+unsafe impl Send for Bindings {}
+
+const NONE_OPEN: NonNull<[BoundSet]> = NonNull::slice_from_raw_parts(NonNull::dangling(), 0);
+
 impl Default for Bindings {
     fn default() -> Self {
         Self {
             current: None,
             constants: Constants::default(),
-            point: BindPoint::Graphics,
-            open_sets: 0,
+            open: NONE_OPEN,
             queue: vk::QueueFlags::empty(),
             pages_bound: false,
             points: Default::default(),
@@ -140,7 +150,7 @@ impl Bindings {
     pub(super) fn reset(&mut self, queue: vk::QueueFlags) {
         (self.current, self.queue, self.pages_bound) = (None, queue, false);
         self.constants = Constants::default();
-        self.close_routes();
+        self.open = NONE_OPEN;
         for point in &mut self.points {
             point.layout = None;
         }
@@ -150,29 +160,24 @@ impl Bindings {
     /// The layout is one of the builder's own store.
     pub(super) unsafe fn select(&mut self, layout: &PipelineData) -> Borrowed<PipelineData> {
         self.constants = layout.constants;
-        self.close_routes();
-        (self.point, self.open_sets) = (layout.point, layout.sets.len());
-        let sets = &mut self.points[self.point as usize].sets;
-        if sets.len() < self.open_sets {
-            sets.reserve_exact(self.open_sets - sets.len());
-            sets.resize_with(self.open_sets, BoundSet::default);
+        let (sets, count) = (
+            &mut self.points[layout.point as usize].sets,
+            layout.sets.len(),
+        );
+        if sets.len() < count {
+            sets.reserve_exact(count - sets.len());
+            sets.resize_with(count, BoundSet::default);
         }
+        self.open = NonNull::new(ptr::slice_from_raw_parts_mut(sets.as_mut_ptr(), count))
+            .unwrap_or(NONE_OPEN);
         // SAFETY: by the caller's promise.
         unsafe {
-            for (set, bound) in layout
-                .sets
-                .iter()
-                .zip(&mut self.points[self.point as usize].sets)
-            {
-                bound.origins.open(layout, &set.0);
+            for (set, bound) in layout.sets.iter().zip(sets) {
+                bound.route = Some(Route::new(layout, &set.0));
+                bound.origins.fit(&set.0);
             }
             *self.current.insert(Borrowed::new(layout))
         }
-    }
-
-    fn close_routes(&mut self) {
-        let open = &mut self.points[self.point as usize].sets[..mem::take(&mut self.open_sets)];
-        open.iter_mut().for_each(|bound| bound.origins.close());
     }
 
     #[inline]
@@ -197,19 +202,24 @@ impl Bindings {
 
     /// The host memory that it holds.
     pub(super) fn bytes(&self) -> usize {
-        let set = |set: &BoundSet| set.origins.bytes() + set.front.bytes() + set.back.bytes();
+        let set = |set: &BoundSet| {
+            set.origins.bytes() + set.dynamic.bytes() + set.front.bytes() + set.back.bytes()
+        };
         let point = |it: &Point| {
             it.sets.bytes() + it.named.bytes() + it.sets.iter().map(set).sum::<usize>()
         };
         self.points.iter().map(point).sum()
     }
 
-    /// A set number of the bind point in use.
-    #[inline]
-    pub(super) fn current_set(&mut self, number: u32) -> Option<&mut BoundSet> {
-        self.points[self.point as usize]
-            .sets
-            .get_mut(number as usize)
+    /// A set number of the layout in use.
+    #[inline(always)]
+    pub(super) fn open(&mut self, number: u32) -> Option<(&mut BoundSet, Route)> {
+        // SAFETY: they are part of `self`, and `select` has given each its route.
+        unsafe {
+            let bound = self.open.as_mut().get_mut(number as usize)?;
+            let route = bound.route.unwrap_unchecked();
+            Some((bound, route))
+        }
     }
 
     #[inline]

@@ -52,7 +52,7 @@ impl<'f> Builder<'f> {
     }
 
     /// Like [`Bindery::replace`](crate::Bindery::replace), but batched.
-    #[inline]
+    #[inline(always)]
     pub fn replace<K: Kind>(&mut self, handle: Handle<K>, resource: K::Resource<'_>) -> Result<()> {
         let (
             Store {
@@ -76,30 +76,76 @@ impl<'f> Builder<'f> {
     /// the copy is applied, and a recording reads it at once.
     #[inline]
     pub fn copy<K: Kind>(&mut self, source: Handle<K>, target: Handle<K>) -> Result<()> {
+        self.copy_many(&[(source, target)])
+    }
+
+    /// Like [`Bindery::replace_many`](crate::Bindery::replace_many), but batched.
+    pub fn replace_many<K: Kind>(
+        &mut self,
+        changes: &[(Handle<K>, K::Resource<'_>)],
+    ) -> Result<()> {
+        let (
+            Store {
+                heap, descriptors, ..
+            },
+            Work {
+                batch,
+                records,
+                stats,
+                ..
+            },
+        ) = self.parts();
+        for &(handle, resource) in changes {
+            descriptors
+                .rules
+                .check_resource(K::KIND.ty(), resource.into().0)?;
+            heap.check_target(descriptors, handle)?;
+        }
+        let start = batch.mark();
+        for &(handle, resource) in changes {
+            let record = descriptors
+                .register(records, K::KIND.ty(), resource.into().0)
+                .inspect_err(|_| batch.roll_back(descriptors, records, start))?;
+            batch.replace(K::KIND, handle.into(), record);
+        }
+        stats.writes += changes.len() as u64;
+        if batch.eager {
+            self.want_own_table();
+        }
+        Ok(())
+    }
+
+    /// Like [`Bindery::copy_many`](crate::Bindery::copy_many), but batched as [`copy`](Self::copy) is.
+    #[inline(always)]
+    pub fn copy_many<K: Kind>(&mut self, copies: &[(Handle<K>, Handle<K>)]) -> Result<()> {
         let (
             Store {
                 heap, descriptors, ..
             },
             Work { batch, stats, .. },
         ) = self.parts();
-        let check = || {
-            heap.record_of(source)
-                .and_then(|_| heap.check_target(descriptors, target))
-        };
         if !batch.eager {
-            check()?;
-            batch.copy(K::KIND, source.into(), target.into());
-            stats.copies += 1;
+            heap.check_copies(descriptors, copies)?;
+            batch.copy_all(
+                K::KIND,
+                copies.iter().map(|copy| (copy.0.into(), copy.1.into())),
+            );
+            stats.copies += copies.len() as u64;
             return Ok(());
         }
         heap.with_shard(|shard| {
-            check()?;
-            let record = batch.slot(&heap.arrays, K::KIND, source.into());
-            shard.changes.references.gain(record);
-            batch.replace(K::KIND, target.into(), record);
+            heap.check_copies(descriptors, copies)?;
+            for &(source, target) in copies {
+                let record = batch.slot(&heap.arrays, K::KIND, source.into());
+                batch.replace(
+                    K::KIND,
+                    target.into(),
+                    shard.changes.references.gained(record),
+                );
+            }
             Result::<()>::Ok(())
         })?;
-        stats.copies += 1;
+        stats.copies += copies.len() as u64;
         self.want_own_table();
         Ok(())
     }

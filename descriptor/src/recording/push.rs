@@ -1,7 +1,7 @@
-//! Sets that are assembled for one draw: pushed sets, dynamic offsets, and handles without indexing.
+//! Sets that are made for one draw: pushed sets, and handles without indexing.
 //!
-//! Each is built in the back staging of its set number. Only when that has succeeded, and the backend
-//! has room, does anything that is bound change.
+//! What can't be pushed [directly](super::direct) is built in the back staging of its set number. Only when
+//! that has succeeded, and the backend has room, does anything that is bound change.
 
 use std::{hint::cold_path, mem::MaybeUninit};
 
@@ -11,9 +11,8 @@ use super::{
     bindings::{Contents, no_such_set},
 };
 use crate::{
-    backend::dispatch,
     layout::{Role, SetUsage, table},
-    store::{PipelineData, SetData, SetInner, Store, Update},
+    store::{PipelineData, SetData, Store, Update},
     vocabulary::{
         Cell, Descriptor, DrawHandle, Error, ErrorKind, KINDS, RawHandle, RecordId, Result, Type,
     },
@@ -52,16 +51,19 @@ impl Builder<'_> {
     /// Writes and binds a whole per-draw set: one descriptor for each element, in the order of the
     /// bindings. The layout has no inline block.
     ///
-    /// This is the fast way to give a draw its own set. It is fastest with an array of up to 64 handles
-    /// and buffer ranges, in a builder that has no changes of its own waiting. Pushing such a set again
-    /// while it is bound records nothing.
+    /// This is the fastest way to give a draw its own set, above all from an array. Pushing a set again while
+    /// it is bound usually records nothing.
     #[inline(always)]
     pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let (store, work) = self.parts();
-        let pushed = dispatch!(&store.descriptors.driver, |placer, format| {
-            work.push_directly(store, placer, format, number, descriptors)
-        });
-        if pushed.is_some() {
+        if work
+            .direct(store, number)
+            .and_then(
+                #[inline(always)]
+                |direct| direct.push_all(descriptors),
+            )
+            .is_some()
+        {
             return Ok(());
         }
         with_copy(descriptors, |descriptors| {
@@ -127,17 +129,15 @@ impl Builder<'_> {
     ) -> Result<()> {
         let pipeline = self.work.bindings.current()?;
         let layout = per_draw_layout(&pipeline, number)?;
-        self.work.stage_direct(&self.store, &pipeline, number)?;
-        let bound = self.work.bindings.bound(&pipeline, number);
-        let defined = matches!(bound.contents, Contents::Staged);
-        bound
-            .back
-            .copy_from(if defined { &bound.front } else { &layout.blank }, layout);
-        let mut set = SetWriter::new(self.work.assembly(&self.store, &pipeline, number, layout));
-        fill(&mut set)
-            .and_then(|()| set.close())
-            .and_then(|()| self.commit(&pipeline, number, layout))
-            .map_err(|error| error.in_set(number))
+        self.keep_up()?;
+        let (store, work) = self.parts();
+        let mut set = SetWriter::new(store, work, (&pipeline, number), layout);
+        match fill(&mut set).and_then(|()| set.close()) {
+            Ok(true) => Ok(()),
+            Ok(false) => self.commit(&pipeline, number, layout),
+            Err(error) => Err(error),
+        }
+        .map_err(|error| error.in_set(number))
     }
 
     /// Names the handles that the following draws use. With descriptor indexing this records nothing.
@@ -217,32 +217,12 @@ impl Builder<'_> {
         Ok(())
     }
 
-    #[inline(never)]
-    pub(super) fn bind_dynamic(
+    pub(super) fn make_room(
         &mut self,
         pipeline: &PipelineData,
         number: u32,
-        set: &SetInner,
-        offsets: &[u32],
+        layout: &SetData,
     ) -> Result<()> {
-        let layout = &*set.layout.0;
-        // Once the set counts as bound, nothing may fail.
-        self.make_room(pipeline, number, layout)?;
-        let (store, work) = self.parts();
-        let owner = work.owner;
-        let mut assemble = || {
-            work.assembly(store, pipeline, number, layout)
-                .fold_offsets(set, offsets)
-        };
-        match owner {
-            Owner::Frame(builder) => set.bind_copy(builder, assemble)?,
-            Owner::Recording { .. } => assemble()?,
-        }
-        self.commit_in_room(pipeline, number, layout);
-        Ok(())
-    }
-
-    fn make_room(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) -> Result<()> {
         loop {
             let (store, work) = self.parts();
             let placer = store.descriptors.driver.placer();
@@ -255,14 +235,14 @@ impl Builder<'_> {
     }
 
     /// Binds the set that has been assembled.
-    fn commit(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) -> Result<()> {
+    pub(super) fn commit(
+        &mut self,
+        pipeline: &PipelineData,
+        number: u32,
+        layout: &SetData,
+    ) -> Result<()> {
         self.keep_up()?;
         self.make_room(pipeline, number, layout)?;
-        self.commit_in_room(pipeline, number, layout);
-        Ok(())
-    }
-
-    fn commit_in_room(&mut self, pipeline: &PipelineData, number: u32, layout: &SetData) {
         let (
             store,
             Work {
@@ -282,12 +262,13 @@ impl Builder<'_> {
                 .commit(stream, pipeline, number, set)
         };
         stats.pushes += 1;
+        Ok(())
     }
 }
 
 impl Work {
     /// `layout` is that of set `number` in the pipeline layout in use, and is staged.
-    fn assembly<'a>(
+    pub(super) fn assembly<'a>(
         &'a mut self,
         store: &'a Store,
         pipeline: &PipelineData,
@@ -300,20 +281,23 @@ impl Work {
             reader,
             samplers,
             records,
+            images,
             ..
         } = self;
+        let staging = &mut bindings.bound(pipeline, number).back;
         Assembly {
             store,
             batch,
             reader,
             samplers,
             records,
+            images,
             layout,
-            staging: &mut bindings.bound(pipeline, number).back,
+            staging,
         }
     }
 
-    /// If set `number` was written directly, puts the same set into its front staging.
+    /// If set `number` was written directly, puts the same set into its front staging too.
     pub(super) fn stage_direct(
         &mut self,
         store: &Store,
@@ -326,24 +310,73 @@ impl Work {
             reader,
             samplers,
             records,
+            images,
             ..
         } = self;
-        let bound = bindings.bound(pipeline, number);
-        if matches!(bound.contents, Contents::Direct) {
-            let (layout, staging) = (&*pipeline.sets[number as usize].0, &mut bound.front);
-            Assembly {
-                store,
-                batch,
-                reader,
-                samplers,
-                records,
-                layout,
-                staging,
-            }
-            .recall(&bound.origins)?;
-            bound.contents = Contents::Staged;
+        let (bound, layout) = (
+            bindings.bound(pipeline, number),
+            &*pipeline.sets[number as usize].0,
+        );
+        if !matches!(bound.contents, Contents::Direct) {
+            return Ok(());
         }
-        Ok(())
+        let staging = &mut bound.front;
+        staging.complete = true;
+        Assembly {
+            store,
+            batch,
+            reader,
+            samplers,
+            records,
+            images,
+            layout,
+            staging,
+        }
+        .recall(bound.origins.bound())
+    }
+
+    /// Fills the back staging of set `number` with what is bound, and the steps that have been `written` since.
+    #[cold]
+    pub(super) fn stage_origins(
+        &mut self,
+        store: &Store,
+        (pipeline, number): (&PipelineData, u32),
+        written: u64,
+    ) -> Result<()> {
+        let Self {
+            bindings,
+            batch,
+            reader,
+            samplers,
+            records,
+            images,
+            ..
+        } = self;
+        let (bound, layout) = (
+            bindings.bound(pipeline, number),
+            &*pipeline.sets[number as usize].0,
+        );
+        let under = if matches!(bound.contents, Contents::Staged) {
+            &bound.front
+        } else {
+            &layout.blank
+        };
+        let staging = &mut bound.back;
+        staging.copy_from(under, layout);
+        let origins = bound
+            .origins
+            .merged(written, matches!(bound.contents, Contents::Direct));
+        Assembly {
+            store,
+            batch,
+            reader,
+            samplers,
+            records,
+            images,
+            layout,
+            staging,
+        }
+        .recall(origins)
     }
 
     /// Notes what a recording's draw found in the handles that it named, for a refresh to compare.

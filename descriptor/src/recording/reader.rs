@@ -11,8 +11,6 @@ use crate::{
 pub(crate) struct Reader {
     /// The last epoch in which the builder checked that its table is long enough.
     pub(super) checked: u64,
-    /// The same, if it may also read in that epoch. Otherwise zero.
-    pub(super) reading: u64,
     admitted: u64,
     /// Zero for a frame's builder.
     pub(crate) recording: u64,
@@ -25,7 +23,7 @@ impl Reader {
             self.filter = ReadFilter::default();
         }
         (self.recording, self.admitted) = (recording, if recording == 0 { epoch } else { 0 });
-        self.set_checked(epoch);
+        self.checked = epoch;
     }
 
     /// Whether [`Readers`] knows of it.
@@ -33,9 +31,10 @@ impl Reader {
         self.recording != 0 && self.admitted != 0
     }
 
-    pub(super) fn set_checked(&mut self, epoch: u64) {
-        self.checked = epoch;
-        self.reading = if self.admitted == epoch { epoch } else { 0 };
+    /// Whether what a recording has just found is kept for it, once it has been marked.
+    #[inline(always)]
+    pub(super) fn is_admitted(&self, readers: &Readers) -> bool {
+        readers.epoch() == self.admitted
     }
 
     /// Returns what `load` finds, which is then kept for the builder's commands.
@@ -55,7 +54,6 @@ impl Reader {
                 0 => epoch,
                 recording => readers.admit(recording),
             };
-            self.set_checked(self.checked);
         }
     }
 

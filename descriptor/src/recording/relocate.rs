@@ -49,7 +49,7 @@ impl Builder<'_> {
         {
             self.relocate(TableRequest::New, [0; 2])?;
         }
-        self.work.reader.set_checked(epoch);
+        self.work.reader.checked = epoch;
         Ok(())
     }
 
@@ -68,7 +68,7 @@ impl Builder<'_> {
                 .tables
                 .iter_mut()
                 .for_each(|loan| self.lender.claim_table(loan));
-            reader.set_checked(0);
+            reader.checked = 0;
         }
     }
 
@@ -84,8 +84,19 @@ impl Builder<'_> {
             work.stage_direct(store, &pipeline, number)?;
             let layout = &pipeline.sets[number as usize].0;
             match work.bindings.bound(&pipeline, number).contents {
-                Contents::Staged => add(&mut staged, placer.room_for(layout, layout.cells)),
-                Contents::Placed(set, _) => add(&mut room, placer.room_for(layout, set.len())),
+                Contents::Staged | Contents::Direct => {
+                    add(&mut staged, placer.room_for(layout, layout.cells))
+                }
+                Contents::Placed(set, _) => {
+                    add(&mut room, placer.room_for(layout, set.len()));
+                    if layout.dynamic_cells > 0 {
+                        add(&mut staged, layout.room_for_offsets());
+                        work.bindings
+                            .bound(&pipeline, number)
+                            .dynamic
+                            .make(&store.descriptors)?;
+                    }
+                }
                 _ => {}
             }
         }
@@ -116,7 +127,10 @@ impl Builder<'_> {
         // SAFETY: the command buffer is attached, and so recording.
         unsafe { placer.bind_pages(stream) };
         for (pipeline, number) in bindings.set_numbers() {
-            let bound = bindings.bound(&pipeline, number);
+            let (bound, layout) = (
+                bindings.bound(&pipeline, number),
+                &*pipeline.sets[number as usize].0,
+            );
             // SAFETY: as above. Each location is in the new page, and there is room for the staged sets,
             // which are what was bound.
             unsafe {
@@ -124,11 +138,20 @@ impl Builder<'_> {
                     Contents::Table => placer.bind_table(stream, &pipeline, number),
                     Contents::Placed(_, location) if moves_sets => {
                         *location = locations[pipeline.point as usize][number as usize];
-                        placer.bind(stream, &pipeline, number, *location);
+                        if layout.dynamic_cells == 0 {
+                            placer.bind(stream, &pipeline, number, *location);
+                        } else {
+                            placer.bind_shifted(
+                                stream,
+                                &pipeline,
+                                number,
+                                layout,
+                                bound.dynamic.made(*location),
+                            )?;
+                        }
                     }
-                    Contents::Staged if moves_sets => {
-                        let set = bound.front.staged(&pipeline.sets[number as usize].0);
-                        placer.commit(stream, &pipeline, number, set);
+                    Contents::Staged | Contents::Direct if moves_sets => {
+                        placer.commit(stream, &pipeline, number, bound.front.staged(layout));
                     }
                     _ => continue,
                 }

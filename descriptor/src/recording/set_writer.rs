@@ -2,24 +2,49 @@
 
 use std::fmt;
 
-use super::assembly::Assembly;
+use super::Work;
 use crate::{
-    store::Update,
+    store::{Content, PipelineData, SetData, Store, Update},
     vocabulary::{Descriptor, Error, ErrorKind, Result},
 };
 
 /// The per-draw set that [`Builder::push_with`](crate::Builder::push_with) is assembling.
 pub struct SetWriter<'a> {
-    assembly: Assembly<'a>,
-    written: bool,
+    store: &'a Store,
+    work: &'a mut Work,
+    pipeline: &'a PipelineData,
+    number: u32,
+    layout: &'a SetData,
+    /// From the first update that can't be written directly, the set is in the back staging.
+    staged: bool,
+    /// The steps that have been written directly, as a mask.
+    written: u64,
+    /// Whether any of those differs from what is bound.
+    changed: bool,
     failure: Option<Error>,
 }
 
+// SAFETY: a shared writer gives access to nothing.
+unsafe impl Sync for SetWriter<'_> {}
+
 impl<'a> SetWriter<'a> {
-    pub(super) fn new(assembly: Assembly<'a>) -> Self {
+    /// `layout` is that of the set number in the pipeline layout in use, and is per-draw.
+    #[inline(always)]
+    pub(super) fn new(
+        store: &'a Store,
+        work: &'a mut Work,
+        (pipeline, number): (&'a PipelineData, u32),
+        layout: &'a SetData,
+    ) -> Self {
         Self {
-            assembly,
-            written: false,
+            store,
+            work,
+            pipeline,
+            number,
+            layout,
+            staged: false,
+            written: 0,
+            changed: false,
             failure: None,
         }
     }
@@ -37,21 +62,94 @@ impl<'a> SetWriter<'a> {
     }
 
     /// Applies any write or copy.
+    #[inline(always)]
     pub fn update(&mut self, update: &Update<'_>) -> Result<()> {
-        self.written = true;
-        self.assembly
-            .update(update)
+        match self.write_directly(update) {
+            Some(()) => Ok(()),
+            None => self.stage(update),
+        }
+    }
+
+    /// `None` unless it is a valid write whose descriptors all have origins.
+    #[inline(always)]
+    fn write_directly(&mut self, update: &Update<'_>) -> Option<()> {
+        let (layout, Content::Descriptors(descriptors)) = (self.layout, update.content) else {
+            return None;
+        };
+        let binding = &layout.bindings[layout.find(update.binding)?];
+        let (first, count) = (
+            binding.first as usize + update.element as usize,
+            descriptors.len(),
+        );
+        if self.staged
+            || count == 0
+            || first + count > binding.alike_until.min(layout.steps.len() as u32) as usize
+        {
+            return None;
+        }
+        let steps = u64::MAX >> (64 - count) << first;
+        // Should it fail, some of these are spoilt. They are staged next.
+        self.written &= !steps;
+        self.changed |= self
+            .work
+            .direct(self.store, self.number)?
+            .resolve::<false>(first, descriptors, |_, _| ())?;
+        self.written |= steps;
+        Some(())
+    }
+
+    #[inline(never)]
+    fn stage(&mut self, update: &Update<'_>) -> Result<()> {
+        let Self {
+            store,
+            pipeline,
+            number,
+            layout,
+            ..
+        } = *self;
+        self.enter_staging()
+            .and_then(|()| {
+                self.work
+                    .assembly(store, pipeline, number, layout)
+                    .update(update)
+            })
             .inspect_err(|error| _ = self.failure.get_or_insert_with(|| error.clone()))
     }
 
-    /// Whether the set may be bound.
-    pub(super) fn close(self) -> Result<()> {
-        match self.failure {
-            Some(error) => Err(error),
-            None if self.written => Ok(()),
-            None => Err(ErrorKind::InvalidUpdate("a push must not be empty")
-                .breaking("VUID-vkCmdPushDescriptorSetKHR-descriptorWriteCount-arraylength")),
+    fn enter_staging(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.staged, true) {
+            true => Ok(()),
+            false => {
+                self.work
+                    .stage_origins(self.store, (self.pipeline, self.number), self.written)
+            }
         }
+    }
+
+    /// Binds the set if it has been written directly, and returns whether it has. Otherwise it is staged.
+    #[inline(always)]
+    pub(super) fn close(mut self) -> Result<bool> {
+        if let Some(error) = self.failure {
+            return Err(error);
+        }
+        if !self.staged && self.written == 0 {
+            return Err(ErrorKind::InvalidUpdate("a push must not be empty")
+                .breaking("VUID-vkCmdPushDescriptorSetKHR-descriptorWriteCount-arraylength"));
+        }
+        match self.commit_directly() {
+            Some(()) => Ok(true),
+            None => self.enter_staging().map(|()| false),
+        }
+    }
+
+    #[inline(always)]
+    fn commit_directly(&mut self) -> Option<()> {
+        let mut direct = self
+            .work
+            .direct(self.store, self.number)
+            .filter(|_| !self.staged)?;
+        // SAFETY: `write_directly` has resolved those steps.
+        unsafe { direct.commit_part(self.changed, self.written) }
     }
 }
 

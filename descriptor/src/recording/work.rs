@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Lease, bindings::Bindings, reader::Reader};
+use super::{Lease, bindings::Bindings, dynamic::Dynamic, images::ImageCache, reader::Reader};
 use crate::{
     backend::Stream,
     store::{Batch, BuilderId, Pin, PipelineLayout, RecordCache, References},
@@ -44,7 +44,9 @@ pub(crate) struct Work {
     pub(crate) reader: Reader,
     /// The samplers that it has pushed, with a reference to each one's record.
     pub(super) samplers: FxHashMap<Sampler, RecordId>,
+    pub(super) images: ImageCache,
     /// Scratch for binding.
+    pub(super) dynamic: Dynamic,
     pub(super) overrides: Vec<(u32, Cell)>,
 
     // A frame holds what these would list, for all its builders.
@@ -68,6 +70,7 @@ impl Work {
         (self.stream.update_calls, self.repeats) = (0, 0);
         (self.batch.eager, self.lease.wants_own_table) = (recording != 0, false);
         self.reader.begin(recording, epoch);
+        self.images.begin();
         self.detach();
     }
 
@@ -109,6 +112,7 @@ impl Work {
         let needed = self.peak.get() as usize;
         self.peak.next_window();
         self.batch.end_window();
+        self.images.end_window();
         self.stream.trim(needed);
         self.overrides.trim(needed);
         self.pins.trim(needed);
@@ -125,6 +129,8 @@ impl Work {
         let parts =
             self.bindings.bytes() + self.stream.bytes() + self.batch.bytes() + self.records.bytes();
         size_of::<Self>()
+            + self.images.bytes()
+            + self.dynamic.bytes()
             + self.samplers.bytes()
             + self.layouts.bytes()
             + lists

@@ -60,7 +60,12 @@ fn prepare(descriptors: &Descriptors, data: &mut SetData) -> Result<Objects> {
 }
 
 pub(super) fn steps(descriptors: &Descriptors, arrays: &Arrays, data: &SetData) -> Box<[Step]> {
-    let plain = !data.has(Type::Inline) && !data.has(Type::Mutable) && !data.by_element;
+    let is_plain = |binding: &BindingShape| {
+        !matches!(binding.ty, Type::Inline | Type::Mutable)
+            && (0..binding.immutable.len() as u32).all(|at| binding.special_sampler(at).is_none())
+    };
+    let has_template = !data.by_element && !data.bindings.iter().all(BindingShape::is_fixed);
+    let plain = has_template && data.bindings.iter().all(is_plain);
     if data.role != Role::Engine(SetUsage::PerDraw) || !plain || data.cells > MAX_DIRECT {
         return Box::default();
     }
@@ -74,6 +79,11 @@ pub(super) fn steps(descriptors: &Descriptors, arrays: &Arrays, data: &SetData) 
             slots: kind.map_or_else(Slots::empty_view, |kind| arrays[kind].view()),
             size: size as u32,
             offset: data.place(binding).offsets(element)[usize::from(is_sampler)],
+            sampler_offset: data.place(binding).offsets(element)[1],
+            immutable: binding
+                .immutable
+                .get(element as usize)
+                .map_or(RecordId::NONE, |sampler| sampler.record),
             ty: binding.ty,
             usual: !is_sampler && size == descriptors.driver.format().usual_size(),
             binding: binding.position as u8,
@@ -110,6 +120,7 @@ fn add_binding(
         accepts,
         first: data.cells,
         count,
+        alike_until: 0,
         stages: binding.stages,
         flags: binding.flags,
         immutable: Vec::new(),
@@ -127,10 +138,7 @@ fn add_binding(
         });
         Ok(())
     });
-    data.bindings.push(added);
-    data.cells += count;
-    data.dynamic_cells += if ty.is_dynamic() { count } else { 0 };
-    data.types |= ty.bit();
+    data.push(added);
     made
 }
 

@@ -30,6 +30,10 @@ pub(crate) struct Descriptors {
     pub(crate) readers: Readers,
     pub(crate) samplers: Mutex<Samplers>,
     pub(crate) graveyard: Graveyard,
+    /// The format's answer.
+    pub(crate) caches_images: bool,
+    /// All ones where a buffer's descriptor is made from its address, and zero where from its handle.
+    address_mask: u64,
     max_samplers: u32,
     pub(crate) gpu: Arc<Gpu>,
 }
@@ -42,6 +46,12 @@ impl Descriptors {
             sizes[ty as usize] = size_of::<DynamicRange>() as u32;
         }
         Ok(Self {
+            caches_images: driver.format().caches_images(),
+            address_mask: if setup.choice.backend.is_pooled() {
+                0
+            } else {
+                u64::MAX
+            },
             driver,
             records: Records::new(sizes),
             rules: Rules::new(&setup.probe.limits, &setup.choice.capabilities),
@@ -61,6 +71,12 @@ impl Descriptors {
             + self.readers.bytes()
             + self.graveyard.bytes()
             + self.driver.placer().host_bytes()
+    }
+
+    /// The offset that, in a [checked](Buffer::checked) buffer, gives the same descriptor.
+    #[inline(always)]
+    pub(crate) fn start_of(&self, range: BufferRange<'_>) -> u64 {
+        (range.buffer.address & self.address_mask).wrapping_add(range.offset)
     }
 
     /// Makes a record, with one reference, from a source that has been checked for `ty`.
@@ -150,7 +166,7 @@ impl Descriptors {
         cache.put_back(record);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn component(&self, record: RecordId) -> Component {
         let (object, layout) = self.records.object(record);
         Component {
@@ -306,7 +322,36 @@ impl Descriptors {
             && let Some(to) = writer.destination(binding, element, ty)
         {
             // SAFETY: by the caller's promise.
-            unsafe { self.place(binding, cell, ty, to) };
+            unsafe {
+                match ty.is_dynamic() {
+                    true => self.place_dynamic(binding, cell, ty.placed(), to),
+                    false => self.place(binding, cell, ty, to),
+                }
+            }
+        }
+    }
+
+    /// Writes a dynamic buffer as the plain `ty` that it is without an offset.
+    ///
+    /// # Safety
+    /// As for [`place`](Self::place). The backend's descriptors can't fail to be made.
+    unsafe fn place_dynamic(&self, binding: &BindingShape, cell: Cell, ty: Type, to: Destination) {
+        // SAFETY: by the caller's promise, and the range was checked when it was written.
+        unsafe {
+            match self.dynamic_range(cell) {
+                Some(DynamicRange {
+                    buffer,
+                    offset,
+                    size,
+                }) => {
+                    _ = self.driver.format().encode(
+                        ty,
+                        Source::Buffer(buffer.range(offset, size)),
+                        to.main,
+                    );
+                }
+                None => self.place(binding, self.rules.null(ty, false), ty, to),
+            }
         }
     }
 }

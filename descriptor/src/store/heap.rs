@@ -20,12 +20,14 @@ const CROWDED: usize = 1 << 16;
 #[derive(Default)]
 pub(crate) struct Shard {
     /// Free slots, as the handles that they issue next.
-    handles: [Vec<RawHandle>; KINDS],
+    pub(super) handles: [Vec<RawHandle>; KINDS],
     pub(super) prepared: Vec<RawHandle>,
     pub(super) records: RecordCache,
     pub(crate) changes: Changes,
     /// Scratch for an update that acts at once.
     pub(super) batch: Batch,
+    /// Scratch for a call that changes many slots.
+    pub(super) made: Vec<(RawHandle, RecordId)>,
 }
 
 impl Shard {
@@ -111,18 +113,12 @@ impl Heap {
             return Ok(None);
         };
         let record = descriptors.register(&mut shard.records, kind.ty(), source)?;
-        if let Source::Sampler(sampler) = source {
-            // Another thread may have inserted the same sampler in the meantime.
-            let mut samplers = lock(&descriptors.samplers);
-            if let Some(shared) = samplers.share(sampler, sampler_in) {
-                drop(samplers);
-                descriptors.discard(&mut shard.records, record);
-                return Ok(Some(shared));
-            }
-            samplers.inserted(records.key(record), handle);
-            slots.publish(handle, record);
-        } else {
-            slots.publish(handle, record);
+        // Another thread may have inserted the same sampler in the meantime.
+        if let Some(shared) = self.share_or(descriptors, source, (handle, record), || {
+            slots.publish(handle, record)
+        }) {
+            descriptors.discard(&mut shard.records, record);
+            return Ok(Some(shared));
         }
         free.pop();
 
@@ -130,6 +126,31 @@ impl Heap {
         shard.changes.inserted[kind as usize] += 1;
         shard.changes.stats.writes += 1;
         Ok(Some(handle))
+    }
+
+    /// The slot of an equal sampler, which is then shared. Otherwise has `publish` put `record` behind `handle`.
+    #[inline(always)]
+    pub(super) fn share_or(
+        &self,
+        descriptors: &Descriptors,
+        source: Source<'_>,
+        (handle, record): (RawHandle, RecordId),
+        publish: impl FnOnce(),
+    ) -> Option<RawHandle> {
+        let Source::Sampler(sampler) = source else {
+            publish();
+            return None;
+        };
+        let (slots, records) = (&self.arrays[HandleKind::Sampler], &descriptors.records);
+        let mut samplers = lock(&descriptors.samplers);
+        let shared = samplers.share(sampler, |handle| {
+            slots.get(handle).map(|record| records.key(record))
+        });
+        if shared.is_none() {
+            samplers.inserted(records.key(record), handle);
+            publish();
+        }
+        shared
     }
 
     /// Runs `work` on an array, with no free slot left in any thread's hands.
@@ -251,21 +272,28 @@ impl Heap {
         handle: Handle<K>,
     ) -> Result<()> {
         self.lasting.check(handle.into())?;
-        self.with_shard(|Shard { changes, .. }| {
-            let mut samplers =
-                (K::KIND == HandleKind::Sampler).then(|| lock(&descriptors.samplers));
-            if samplers
-                .as_mut()
-                .is_some_and(|samplers| samplers.unshare(handle.into()))
-            {
-                return Ok(());
-            }
-            self.arrays[K::KIND]
-                .remove(handle.into())
-                .ok_or_else(|| Error::stale(handle))?;
-            changes.removed[K::KIND as usize].push(handle.into());
-            Ok(())
-        })
+        self.with_shard(|shard| self.remove_in(descriptors, &mut shard.changes, handle))
+    }
+
+    #[inline(always)]
+    pub(super) fn remove_in<K: Kind>(
+        &self,
+        descriptors: &Descriptors,
+        changes: &mut Changes,
+        handle: Handle<K>,
+    ) -> Result<()> {
+        let mut samplers = (K::KIND == HandleKind::Sampler).then(|| lock(&descriptors.samplers));
+        if samplers
+            .as_mut()
+            .is_some_and(|samplers| samplers.unshare(handle.into()))
+        {
+            return Ok(());
+        }
+        self.arrays[K::KIND]
+            .remove(handle.into())
+            .ok_or_else(|| Error::stale(handle))?;
+        changes.removed[K::KIND as usize].push(handle.into());
+        Ok(())
     }
 
     pub(crate) fn contains(&self, handle: RawHandle) -> bool {
@@ -289,6 +317,7 @@ impl Heap {
         for mut shard in self.shards.each() {
             shard.changes.trim(needed);
             shard.batch.end_window();
+            shard.made.trim(needed);
         }
         lock(&self.names).trim(needed);
     }
@@ -297,7 +326,11 @@ impl Heap {
     pub(super) fn bytes(&self) -> usize {
         let shards = self.shards.each().map(|shard| {
             let handles: usize = shard.handles.iter().map(Scratch::bytes).sum();
-            handles + shard.records.bytes() + shard.changes.bytes() + shard.batch.bytes()
+            handles
+                + shard.made.bytes()
+                + shard.records.bytes()
+                + shard.changes.bytes()
+                + shard.batch.bytes()
         });
         let bytes: usize = shards.chain(self.arrays.iter().map(Slots::bytes)).sum();
         let names = lock(&self.names);

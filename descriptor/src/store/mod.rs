@@ -6,6 +6,7 @@
 
 mod arrays;
 mod batch;
+mod bulk;
 mod changes;
 mod describe;
 mod descriptors;
@@ -24,6 +25,7 @@ mod set;
 mod set_layout;
 mod set_state;
 mod slots;
+mod spares;
 mod update;
 
 use std::sync::Arc;
@@ -46,7 +48,7 @@ pub(crate) use self::{
     set::Sets,
     set_layout::{SetData, Step},
     set_state::{BuilderId, Pin, SetChange, SetInner},
-    slots::{Shortage, SlotView, Slots, Word},
+    slots::{Shortage, SlotView, Slots},
     update::Content,
 };
 pub use self::{

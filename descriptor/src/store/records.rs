@@ -381,7 +381,7 @@ impl Records {
     }
 
     /// The image view or sampler, and the index of the image's layout.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn object(&self, id: RecordId) -> (u64, u8) {
         let label = self.directory().label(id);
         let word = label.word.load(Relaxed) % (1 << BORN_SHIFT);

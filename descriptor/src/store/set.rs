@@ -2,13 +2,14 @@
 
 use std::{
     fmt,
+    mem::ManuallyDrop,
     sync::{
-        Arc, Weak,
+        Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
 };
 
-use super::{Descriptors, Heap, SetInner, SetLayout, SetRange, Shard, Update};
+use super::{Descriptors, Heap, SetInner, SetLayout, SetRange, Shard, Update, spares::Spares};
 use crate::{
     layout::{Role, SetUsage, rules},
     support::{Mutex, Scratch, lock},
@@ -20,8 +21,8 @@ use crate::{
 /// Its elements start null where their type has a null descriptor, and undefined otherwise. It can
 /// be dropped at any time: frames and recordings that have bound it keep what they need.
 pub struct Set {
-    pub(crate) inner: Arc<SetInner>,
-    dropped: Weak<Mutex<Vec<Arc<SetInner>>>>,
+    pub(crate) inner: ManuallyDrop<Arc<SetInner>>,
+    dropped: Arc<Mutex<Vec<Arc<SetInner>>>>,
 }
 
 impl Set {
@@ -44,9 +45,9 @@ impl Set {
 
 impl Drop for Set {
     fn drop(&mut self) {
-        if let Some(dropped) = self.dropped.upgrade() {
-            lock(&dropped).push(Arc::clone(&self.inner));
-        }
+        // SAFETY: the field is not used again.
+        let inner = unsafe { ManuallyDrop::take(&mut self.inner) };
+        lock(&self.dropped).push(inner);
     }
 }
 
@@ -66,6 +67,7 @@ pub(crate) struct Sets {
     pub(crate) dropped: Arc<Mutex<Vec<Arc<SetInner>>>>,
     /// The host memory of those that are alive.
     pub(crate) bytes: AtomicUsize,
+    spares: Mutex<Spares>,
 }
 
 impl Sets {
@@ -75,11 +77,37 @@ impl Sets {
             frames_in_flight,
             dropped: Arc::default(),
             bytes: AtomicUsize::new(0),
+            spares: Mutex::default(),
         }
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.bytes.load(Relaxed) + lock(&self.dropped).bytes()
+        self.bytes.load(Relaxed) + lock(&self.dropped).bytes() + lock(&self.spares).bytes()
+    }
+
+    /// Empties `dead`, whose sets no frame in flight has bound.
+    pub(crate) fn dispose(&self, dead: &mut Vec<Arc<SetInner>>) {
+        // In steps, since creating a set takes the same lock.
+        while !dead.is_empty() {
+            let spares = &mut *lock(&self.spares);
+            for _ in 0..256 {
+                SetInner::fetch_ahead(dead);
+                let refused = dead.pop().and_then(|set| spares.offer(set));
+                refused
+                    .iter()
+                    .for_each(|set| set.leave_account(&self.bytes));
+            }
+        }
+    }
+
+    pub(crate) fn tick(&self) {
+        lock(&self.spares).tick(|set| set.leave_account(&self.bytes));
+    }
+
+    /// Keeps no spare set of a layout that is being freed.
+    pub(crate) fn forget_layout(&self, layout: &SetLayout) {
+        let sets = lock(&self.spares).forget(layout.0.id);
+        sets.iter().for_each(|set| set.leave_account(&self.bytes));
     }
 
     pub(crate) fn create(
@@ -121,7 +149,19 @@ impl Sets {
                 return Err(ErrorKind::InvalidCall("the layout has no variable count").into());
             }
         };
-        let inner = SetInner::new(layout.clone(), cells, self.frames_in_flight, &self.bytes);
+        let spare = (cells == data.cells)
+            .then(|| lock(&self.spares).take(data.id))
+            .flatten();
+        let inner =
+            spare.and_then(|mut set| Arc::get_mut(&mut set).map(SetInner::renew).map(|()| set));
+        let inner = inner.unwrap_or_else(|| {
+            Arc::new(SetInner::new(
+                layout.clone(),
+                cells,
+                self.frames_in_flight,
+                &self.bytes,
+            ))
+        });
         // Only immutable samplers are counted at the start, and their layout keeps them until this is done.
         if data
             .bindings
@@ -133,8 +173,8 @@ impl Sets {
             });
         }
         Ok(Set {
-            inner: Arc::new(inner),
-            dropped: Arc::downgrade(&self.dropped),
+            inner: ManuallyDrop::new(inner),
+            dropped: Arc::clone(&self.dropped),
         })
     }
 

@@ -6,7 +6,7 @@ use super::SlotView;
 use crate::{
     backend::{PreparedSet, Staging},
     layout::{Binding, Role, SetShape, SetUsage},
-    vocabulary::Type,
+    vocabulary::{RecordId, Type},
 };
 
 /// A set layout. It is cheap to clone, and equal descriptions give equal layouts.
@@ -78,12 +78,9 @@ impl Deref for SetData {
     }
 }
 
-/// What the fast path of [`Builder::push_all`](crate::Builder::push_all) needs for one descriptor.
+/// What it takes to write one element of a per-draw set.
 #[derive(Clone, Copy)]
 pub(crate) struct Step {
-    /// The array whose records go here as they are. Empty if there is none.
-    pub(crate) slots: SlotView,
-    pub(crate) size: u32,
     /// In the set's sampler part for a sampler, and otherwise in its resource part.
     pub(crate) offset: u32,
     pub(crate) ty: Type,
@@ -92,4 +89,11 @@ pub(crate) struct Step {
     /// The binding's position in the layout.
     pub(crate) binding: u8,
     pub(crate) element: u8,
+    pub(crate) size: u32,
+    /// Where the sampler of a combined descriptor goes, in the sampler part.
+    pub(crate) sampler_offset: u32,
+    /// The record of its immutable sampler, or none.
+    pub(crate) immutable: RecordId,
+    /// The array whose records go here as they are. Empty if there is none.
+    pub(crate) slots: SlotView,
 }

@@ -17,16 +17,16 @@
 //! anew. Recordings share a version, unless it has update-after-bind bindings or changes of their own.
 
 use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering::*},
+    Arc, PoisonError,
+    atomic::{AtomicPtr, AtomicUsize, Ordering::*},
 };
 
 use super::{Backing, References, SetLayout};
 use crate::{
     backend::{PageId, Pages, Placement},
     layout::{BindingShape, rules},
-    support::{AtomicU64, DirtySet, Mutex, MutexGuard, Scratch, lock},
-    vocabulary::{Cell, ErrorKind, KINDS, Result},
+    support::{AtomicU64, Mutex, MutexGuard, Scratch, Stale, lock, prefetch},
+    vocabulary::{Cell, ErrorKind, KINDS, MAX_FRAMES, Result},
 };
 
 /// One builder of one frame.
@@ -57,7 +57,7 @@ enum Use {
 struct Version {
     placement: Placement,
     used: Use,
-    stale: DirtySet,
+    stale: Stale,
     /// While it is pinned: what it holds in its stale cells, with a reference to each.
     kept: Vec<(u32, Cell)>,
 }
@@ -155,40 +155,93 @@ impl State {
     }
 }
 
+#[repr(C)] // What a bind reads comes first.
 pub(crate) struct SetInner {
+    pub(crate) layout: SetLayout,
+    /// By frame in flight.
+    shortcuts: [Shortcut; MAX_FRAMES as usize],
+    frames: u32,
     /// Unique in the process, and not a [`HandleKind`]'s number.
     pub(crate) id: u64,
-    /// By frame in flight.
-    shortcuts: Box<[Shortcut]>,
     /// Counts the changes to bindings that are not update-after-bind.
     revision: AtomicU64,
     /// Read without the lock, and written under it.
     cells: Box<[AtomicU64]>,
+    /// Where its versions were last seen, only to be prefetched.
+    versions_hint: AtomicPtr<Version>,
     state: Mutex<State>,
-    /// Last, so that it outlives the versions.
-    pub(crate) layout: SetLayout,
+}
+
+impl Drop for SetInner {
+    /// The versions go before their layout.
+    fn drop(&mut self) {
+        lock(&self.state).versions.clear();
+    }
+}
+
+fn next_id() -> u64 {
+    static LAST: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(KINDS as u64);
+    LAST.fetch_add(1, Relaxed)
 }
 
 impl SetInner {
     pub(crate) fn new(layout: SetLayout, cells: u32, frames: u32, bytes: &AtomicUsize) -> Self {
-        static LAST: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(KINDS as u64);
-        let mut initial = Vec::with_capacity(cells as usize);
-        let elements = layout.0.elements(cells);
-        elements
-            .for_each(|(binding, at)| initial.push(AtomicU64::new(binding.initial(at).to_bits())));
-        let set = Self {
-            id: LAST.fetch_add(1, Relaxed),
-            shortcuts: (0..frames).map(|_| Shortcut::default()).collect(),
+        let mut set = Self {
+            layout,
+            shortcuts: Default::default(),
+            frames,
+            id: 0,
+            versions_hint: AtomicPtr::default(),
             revision: AtomicU64::new(0),
-            cells: initial.into(),
+            cells: (0..cells).map(|_| AtomicU64::new(0)).collect(),
             state: Mutex::new(State {
                 bytes: Some(0),
                 ..State::default()
             }),
-            layout,
         };
+        set.renew();
         set.account(&mut lock(&set.state), bytes);
         set
+    }
+
+    /// Makes a new set of one that is dead, and whose versions no commands use. It keeps those.
+    pub(super) fn renew(&mut self) {
+        self.id = next_id();
+        for binding in &self.layout.0.bindings {
+            for (element, cell) in
+                (0..binding.count).zip(self.cells.iter().skip(binding.first as usize))
+            {
+                let initial = if binding.immutable.is_empty() {
+                    binding.blank
+                } else {
+                    binding.initial(element)
+                };
+                cell.store(initial.to_bits(), Relaxed);
+            }
+        }
+        let (cells, state) = (
+            self.len(),
+            self.state.get_mut().unwrap_or_else(PoisonError::into_inner),
+        );
+        state.life = Life::Alive;
+        state
+            .versions
+            .iter_mut()
+            .for_each(|version| version.stale.fill(cells));
+    }
+
+    /// Asks for the memory of sets that are soon to be reached in `list`, which is being emptied from its end.
+    #[inline]
+    pub(crate) fn fetch_ahead(list: &[Arc<Self>]) {
+        if let Some(far) = list.len().checked_sub(8) {
+            let start = Arc::as_ptr(&list[far]).cast::<u8>().wrapping_sub(16);
+            (0..size_of::<Self>() + 64)
+                .step_by(64)
+                .for_each(|at| prefetch(start.wrapping_add(at)));
+            prefetch(list[far + 4].cells.as_ptr());
+            let versions = list[far + 4].versions_hint.load(Relaxed);
+            (0..3).for_each(|line| prefetch(versions.cast::<u8>().wrapping_add(64 * line)));
+        }
     }
 
     pub(crate) fn len(&self) -> u32 {
@@ -219,8 +272,7 @@ impl SetInner {
     /// Locks the set for a change. `open_frame` is that frame's serial, or zero.
     pub(crate) fn change(self: &Arc<Self>, open_frame: u64) -> SetChange<'_> {
         let state = lock(&self.state);
-        let binds = self
-            .shortcuts
+        let binds = self.shortcuts[..self.frames as usize]
             .iter()
             .filter(|it| it.withdraw() >> 1 == open_frame)
             .count();
@@ -240,6 +292,12 @@ impl SetInner {
         let seen = shortcut.word.load(Acquire);
         let fits = seen & READY != 0 && shortcut.page.load(Relaxed) == page.0;
         (fits && shortcut.claim(seen, by.serial)).then(|| shortcut.location.load(Relaxed))
+    }
+
+    /// Whether the frame has bound it, so that its ordinary bindings stay as they are.
+    #[inline]
+    pub(crate) fn is_bound_in(&self, by: &BuilderId) -> bool {
+        self.shortcuts[by.slot].word.load(Acquire) >> 1 == by.serial
     }
 
     /// Brings the frame's version beside `pages` up to date, and binds it. `None` if there is no room.
@@ -283,29 +341,6 @@ impl SetInner {
         };
         shortcut.word.store(by.serial << 1 | ready, Release);
         Ok(Some(location))
-    }
-
-    /// Binds a set that has no versions, because `assemble` copies its cells for every bind.
-    pub(crate) fn bind_copy(
-        &self,
-        by: BuilderId,
-        mut assemble: impl FnMut() -> Result<()>,
-    ) -> Result<()> {
-        let shortcut = &self.shortcuts[by.slot];
-        let seen = shortcut.word.load(Acquire);
-        if seen & READY != 0 {
-            assemble()?;
-            if shortcut.claim(seen, by.serial) {
-                return Ok(());
-            }
-        }
-        let state = lock(&self.state);
-        let waiting = state.is_waiting_for(by)?;
-        assemble()?;
-        shortcut
-            .word
-            .store(by.serial << 1 | u64::from(!waiting), Release);
-        Ok(())
     }
 
     /// Writes what has changed in the update-after-bind bindings, for the frame that is being finished.
@@ -388,21 +423,21 @@ impl SetInner {
         let Some(placement) = to.allocate(pages, &self.layout.0, self.len())? else {
             return Ok(None);
         };
-        let mut stale = DirtySet::default();
-        stale.fill(0..self.len());
         state
             .versions
             .retain(|version| version.is_pinned() || version.placement.is_alive());
         if state.versions.is_empty() {
-            state.versions.reserve_exact(self.shortcuts.len());
+            state.versions.reserve_exact(self.frames as usize);
         }
         state.versions.push(Version {
             placement,
             used: Use::Idle { recent: true },
-            stale,
+            stale: Stale::all(self.len()),
             kept: Vec::new(),
         });
         self.account(state, to.bytes());
+        self.versions_hint
+            .store(state.versions.as_mut_ptr(), Relaxed);
         Ok(state.versions.last_mut())
     }
 
@@ -414,9 +449,9 @@ impl SetInner {
         overrides: Overrides<'_>,
         to: &mut impl Backing,
     ) {
-        version
-            .stale
-            .insert_all(overrides.iter().map(|&(index, _)| index));
+        overrides
+            .iter()
+            .for_each(|&(index, _)| version.stale.insert(index));
         if version.stale.is_empty() {
             return;
         }
@@ -441,11 +476,10 @@ impl SetInner {
     }
 
     fn account(&self, state: &mut State, total: &AtomicUsize) {
-        let fixed = size_of::<Self>() + size_of_val(&*self.cells) + size_of_val(&*self.shortcuts);
-        let stale = state
-            .versions
-            .first()
-            .map_or(0, |version| version.stale.bytes());
+        let fixed = size_of::<Self>() + size_of_val(&*self.cells);
+        let stale = state.versions.first().map_or(0, |version| {
+            version.stale.bytes() + version.placement.host_bytes()
+        });
         let versions = state.versions.bytes() + state.versions.len() * stale;
         if let Some(before) = &mut state.bytes {
             let bytes = fixed + versions;
@@ -496,7 +530,7 @@ impl SetChange<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn store(&mut self, index: u32, cell: Cell, references: &mut References) {
         let old = self.set.cell(index);
         if old == cell || self.state.life == Life::Dead {
@@ -516,9 +550,16 @@ impl SetChange<'_> {
 
     /// Empties a set that the engine has dropped. Pinned versions keep what they hold.
     pub(crate) fn tear_down(mut self, references: &mut References) {
+        if !self.state.versions.iter().any(Version::is_pinned) {
+            for cell in &self.set.cells {
+                references.lose_cell(Cell::from_bits(cell.load(Relaxed)));
+                cell.store(Cell::UNDEFINED.to_bits(), Release);
+            }
+            self.state.life = Life::Dead;
+            return;
+        }
         let layout = &self.set.layout.0;
-        let lingers =
-            layout.is_update_after_bind() && self.state.versions.iter().any(Version::is_pinned);
+        let lingers = layout.is_update_after_bind();
         for binding in layout
             .bindings
             .iter()

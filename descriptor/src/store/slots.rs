@@ -61,21 +61,10 @@ pub(crate) enum Shortage {
     Worn,
 }
 
-/// What a live slot holds: its record, above its handle.
-#[derive(Clone, Copy)]
-pub(crate) struct Word(pub(crate) u64);
-
-impl Word {
-    #[inline]
-    pub(crate) fn record(self) -> RecordId {
-        split(self.0).1
-    }
-}
-
 #[inline]
-fn look_up(slot: &AtomicU64, handle: RawHandle) -> Option<Word> {
-    let word = slot.load(Acquire);
-    (split(word).0 == handle).then_some(Word(word))
+fn look_up(slot: &AtomicU64, handle: RawHandle) -> Option<RecordId> {
+    let (found, record) = split(slot.load(Acquire));
+    (found == handle).then_some(record)
 }
 
 /// What it takes to look handles up in one array. A layout's copy plan holds these.
@@ -104,7 +93,7 @@ impl SlotView {
     /// # Safety
     /// The [`Slots`] that it was taken from are alive.
     #[inline]
-    pub(crate) unsafe fn get(self, handle: RawHandle) -> Option<Word> {
+    pub(crate) unsafe fn get(self, handle: RawHandle) -> Option<RecordId> {
         // SAFETY: the same contract.
         look_up(unsafe { self.slot(handle.0) }, handle)
     }
@@ -171,7 +160,7 @@ impl Slots {
     /// The record of a live handle.
     #[inline]
     pub(crate) fn get(&self, handle: RawHandle) -> Option<RecordId> {
-        look_up(self.slot(handle.0), handle).map(Word::record)
+        look_up(self.slot(handle.0), handle)
     }
 
     #[inline]

@@ -103,6 +103,16 @@ impl DirtySet {
             .flat_map(|(at, word)| bits(word).map(move |bit| (at * 64 + bit) as u32))
     }
 
+    /// Visits the indices in order, in a loop that is simpler than [`iter`](Self::iter)'s.
+    #[inline(always)]
+    pub(crate) fn for_each(&self, mut visit: impl FnMut(u32)) {
+        for (at, word) in self.words() {
+            for bit in bits(word) {
+                visit((at * 64 + bit) as u32);
+            }
+        }
+    }
+
     pub(crate) fn clear(&mut self) {
         self.drain_words(|_, _| 0);
     }

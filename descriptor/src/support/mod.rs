@@ -7,6 +7,7 @@ mod peak;
 mod prefetch;
 mod shards;
 mod span;
+mod stale;
 mod sync;
 
 pub(crate) use self::{
@@ -17,5 +18,6 @@ pub(crate) use self::{
     prefetch::prefetch,
     shards::Shards,
     span::span,
+    stale::Stale,
     sync::{AtomicU64, Mutex, MutexGuard, lock, try_lock, zeroed_words},
 };

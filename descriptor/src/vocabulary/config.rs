@@ -91,6 +91,9 @@ pub struct Config {
     pub budget: u64,
 }
 
+/// The most frames in flight.
+pub(crate) const MAX_FRAMES: u32 = 8;
+
 impl Default for Config {
     fn default() -> Self {
         Self {

@@ -14,6 +14,7 @@ mod ty;
 
 pub(crate) use self::{
     cell::Cell,
+    config::MAX_FRAMES,
     handle::KINDS,
     record::RecordId,
     resource::{LAYOUTS, Link, SamplerInfo, Source, image_problem},

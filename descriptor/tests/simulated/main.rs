@@ -10,8 +10,10 @@ mod rig;
 mod seeds;
 mod warnings;
 
+mod bulk;
 mod descriptors;
 mod devices;
+mod dynamic;
 mod faults;
 mod field_reports;
 mod growth;
@@ -22,6 +24,7 @@ mod memory;
 mod mixed;
 mod placeholders;
 mod preferences;
+mod pushes;
 mod recordings;
 mod recovery;
 mod releases;

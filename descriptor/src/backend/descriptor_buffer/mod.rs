@@ -15,7 +15,7 @@ use self::limits::{SAMPLER_RANGE, address_space, frame_limit, page_limit, size_o
 use super::{format::combined_info, vk_layout};
 use crate::{
     backend::{
-        Arrangement, Component, Destination, Footprint, Format, MAX_DESCRIPTOR, Place,
+        Arrangement, Component, Destination, Footprint, Format, MAX_DESCRIPTOR, Offsets, Place,
         PreparedPipeline, PreparedSet, SamplerObject, copy,
     },
     device::{Gpu, Objects, Probe, Setup},
@@ -107,7 +107,7 @@ impl Buffer {
         use vk::DescriptorBindingFlags as Flags;
         let kept = Flags::PARTIALLY_BOUND | Flags::VARIABLE_DESCRIPTOR_COUNT;
         let flags = vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT;
-        vk_layout::set_layout(&self.gpu, set, flags, (kept, stages), objects)
+        vk_layout::set_layout(&self.gpu, set, flags, (kept, stages), false, objects)
     }
 
     /// # Safety
@@ -241,6 +241,15 @@ impl Format for Buffer {
         Ok(())
     }
 
+    #[inline(always)]
+    unsafe fn place_image(&self, ty: Type, image: Component, to: *mut u8) {
+        let data = vk::DescriptorDataEXT {
+            p_sampled_image: &image.info(),
+        };
+        // SAFETY: the image has been checked, and `to` has room.
+        unsafe { self.get(ty, data, self.sizes[ty as usize % TYPES], to) }
+    }
+
     fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject> {
         vk_layout::sampler(&self.gpu, sampler)
     }
@@ -270,16 +279,26 @@ impl Format for Buffer {
         to: Destination,
     ) {
         let info = combined_info(image, sampler);
+        let data = vk::DescriptorDataEXT {
+            p_combined_image_sampler: &info,
+        };
+        if !self.split && binding.immutable.is_empty() {
+            // SAFETY: the halves are alive, and the element is one plain descriptor.
+            return unsafe {
+                self.get(
+                    Type::Combined,
+                    data,
+                    self.sizes[Type::Combined as usize],
+                    to.main,
+                )
+            };
+        }
         let (plane, planes) = (self.plane_size(binding) as usize, binding.planes as usize);
-        // The driver may read what it writes, and `to` may be write-combined.
         let mut scratch = MaybeUninit::<[u64; MAX_DESCRIPTOR / 8]>::uninit();
         let bytes = scratch.as_mut_ptr().cast::<u8>();
         // SAFETY: the halves are alive, `place` has checked that the descriptor fits the scratch,
         // and the copies fill exactly the strides that `place` chose.
         unsafe {
-            let data = vk::DescriptorDataEXT {
-                p_combined_image_sampler: &info,
-            };
             self.get(Type::Combined, data, (plane * planes) as u32, bytes);
             if !self.split {
                 return copy(bytes, to.main, plane * planes);
@@ -344,6 +363,7 @@ impl Format for Buffer {
             slack: [self.alignment - 1; 2],
         };
         (set.staged_bytes, set.raw) = (size, raw);
+        (set.per_bind, set.offsets) = (set.footprint, Offsets::Copied);
         Ok(())
     }
 

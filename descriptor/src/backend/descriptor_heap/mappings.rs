@@ -1,7 +1,8 @@
 //! The binding mappings that take ordinary SPIR-V to heap offsets.
 //!
 //! The table lies at the start of both heaps. Every other set is found through two words of push
-//! data: its byte offsets in the resource heap and in the sampler heap.
+//! data: its byte offsets in the resource heap and in the sampler heap, or else that of its dynamic
+//! descriptors.
 
 use std::ptr;
 
@@ -9,7 +10,7 @@ use super::heap_ffi::{
     self, ConstantOffset, HeapData, Mapping, MappingInfo, PushIndex, SourceData,
 };
 use crate::{
-    backend::{Place, PreparedSet},
+    backend::{Offsets, Place, PreparedSet},
     layout::Role,
     vocabulary::{SamplerInfo, Type},
 };
@@ -37,6 +38,7 @@ impl Mappings {
             let word = (set.role != Role::Table).then_some(words + number * SET_BYTES);
             for binding in &set.bindings {
                 let place = set.place(binding);
+                let apart = set.offsets == Offsets::Apart && binding.ty.is_dynamic();
                 let sampler = binding.special_sampler(0).map_or(ptr::null(), |sampler| {
                     embedded.push(sampler.info());
                     embedded
@@ -67,7 +69,15 @@ impl Mappings {
                     continue;
                 }
                 if binding.accepts != Type::Sampler.bit() {
-                    add(heap_ffi::MASK_RESOURCES, source(place, word, 0, sampler));
+                    let place = &if apart {
+                        Place::uniform(place.offset[0], place.stride[0])
+                    } else {
+                        *place
+                    };
+                    add(
+                        heap_ffi::MASK_RESOURCES,
+                        source(place, word, apart.into(), sampler),
+                    );
                 }
                 // A lone sampler takes its place from the fields that otherwise hold the resource's.
                 if sampler.is_null() && binding.accepted().any(Type::has_sampler) {

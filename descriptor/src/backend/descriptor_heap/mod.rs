@@ -21,8 +21,8 @@ use self::{
 use super::constants::Constants;
 use crate::{
     backend::{
-        Component, Destination, Footprint, Format, MAX_DESCRIPTOR, PreparedPipeline, PreparedSet,
-        SamplerObject, copy,
+        Component, Destination, Footprint, Format, MAX_DESCRIPTOR, Offsets, PreparedPipeline,
+        PreparedSet, SamplerObject, copy,
     },
     device::{Gpu, Objects, Probe, Setup, heap_ffi},
     layout::{BindingShape, PipelineShape},
@@ -185,11 +185,6 @@ impl Heap {
 }
 
 impl Format for Heap {
-    #[inline(always)]
-    fn can_fail(&self) -> bool {
-        true
-    }
-
     fn sizes(&self) -> [u32; TYPES] {
         self.sizes
     }
@@ -231,6 +226,17 @@ impl Format for Heap {
         };
         // SAFETY: the source has been checked, and `to` has room.
         unsafe { self.write(ty, data, to) }
+    }
+
+    /// Drivers make a whole view for each.
+    fn caches_images(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    unsafe fn place_image(&self, ty: Type, image: Component, to: *mut u8) {
+        // SAFETY: both ends have the type's size.
+        unsafe { copy(image.bytes, to, self.sizes[ty as usize % TYPES] as usize) }
     }
 
     fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject> {
@@ -282,11 +288,19 @@ impl Format for Heap {
     }
 
     fn prepare_set(&self, set: &mut PreparedSet, _: &mut Objects) -> Result<()> {
-        let (mut ends, mut alignments) = ([0_u64; 2], [self.set_alignment; 2]);
+        // A set has two words of push data. Without samplers, the second is free to find its dynamic part.
+        let has_sampler = |binding: &BindingShape| binding.accepted().any(Type::has_sampler);
+        let apart = set.dynamic_cells > 0 && !set.bindings.iter().any(has_sampler);
+        let ([mut fixed, mut dynamic], mut alignments) = ([[0_u64; 2]; 2], [self.set_alignment; 2]);
         for (binding, place) in set.shape.bindings.iter().zip(&mut set.places) {
             let parts = self
                 .element(binding)
                 .map_err(|error| error.in_binding(binding.number))?;
+            let ends = if apart && binding.ty.is_dynamic() {
+                &mut dynamic
+            } else {
+                &mut fixed
+            };
             for (heap, (stride, alignment)) in parts
                 .into_iter()
                 .enumerate()
@@ -301,11 +315,16 @@ impl Format for Heap {
                 alignments[heap] = alignments[heap].max(alignment);
             }
         }
-        let bytes = ends.map(|end| (end as u32).next_multiple_of(self.set_alignment));
-        set.footprint = Footprint {
-            bytes,
+        let footprint = |ends: [u64; 2]| Footprint {
+            bytes: ends.map(|end| (end as u32).next_multiple_of(self.set_alignment)),
             slack: alignments.map(|alignment| alignment - 1),
         };
+        set.footprint = footprint(fixed);
+        (set.per_bind, set.offsets) = match apart {
+            true => (footprint(dynamic), Offsets::Apart),
+            false => (set.footprint, Offsets::Copied),
+        };
+        let bytes = set.footprint.bytes;
         (set.staged_bytes, set.sampler_start) = (bytes[0] + bytes[1], bytes[0]);
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk::{self, Handle as _};
 
 use crate::{
-    backend::{Location, PreparedSet},
+    backend::{Location, Offsets, PreparedSet},
     device::{Gpu, Owned},
     vocabulary::{Error, Result, Type},
 };
@@ -23,16 +23,23 @@ pub(super) fn estimate(cells: u32, sets: u32) -> u64 {
     u64::from(cells.max(1)) * u64::from(sets) * DESCRIPTOR_BYTES
 }
 
+/// What each set of a block is for.
+#[derive(Clone, Copy)]
+pub(super) enum Contents<'a> {
+    Draw(&'a PreparedSet),
+    /// A table or a persistent set, of this many cells.
+    Version(&'a PreparedSet, u32),
+}
+
 impl Block {
     /// If the device has no room, `make_room` may give back idle pools and ask for another try.
     pub(super) fn new(
         gpu: &Arc<Gpu>,
-        layout: &PreparedSet,
-        cells: u32,
+        contents: Contents<'_>,
         sets: u32,
         make_room: impl FnOnce() -> bool,
     ) -> Result<Self> {
-        let create = || Self::create(gpu, layout, cells, sets);
+        let create = || Self::create(gpu, contents, sets);
         create().or_else(|error| if make_room() { create() } else { Err(error) })
     }
 
@@ -46,13 +53,14 @@ impl Block {
     /// A failed allocation means only that the pool was full in some way that the driver does not
     /// explain, so it is tried again in a fresh one. MoltenVK has charged a variable binding at its
     /// upper bound, which the last try allows for.
-    fn create(gpu: &Arc<Gpu>, layout: &PreparedSet, cells: u32, sets: u32) -> Result<Self> {
-        let cells = if gpu.quirks.ignores_variable_counts {
-            layout.cells
-        } else {
-            cells
+    fn create(gpu: &Arc<Gpu>, contents: Contents<'_>, sets: u32) -> Result<Self> {
+        let (layout, cells, native) = match contents {
+            Contents::Draw(layout) => (layout, layout.cells, false),
+            Contents::Version(layout, cells) => (layout, cells, layout.offsets == Offsets::Native),
         };
-        let attempt = |sets, charged| Self::attempt(gpu, layout, cells, sets, charged);
+        let whole = gpu.quirks.ignores_variable_counts || layout.is_staged() && !native;
+        let cells = if whole { layout.cells } else { cells };
+        let attempt = |sets, charged| Self::attempt(gpu, (layout, native), cells, sets, charged);
         attempt(sets, cells)?
             .or_else(|_| attempt(sets, cells)?)
             .or_else(|_| attempt(1, layout.cells)?)
@@ -61,7 +69,7 @@ impl Block {
     /// The outer error is the pool's, and the inner one the sets'.
     fn attempt(
         gpu: &Arc<Gpu>,
-        layout: &PreparedSet,
+        (layout, native): (&PreparedSet, bool),
         cells: u32,
         sets: u32,
         charged: u32,
@@ -69,7 +77,12 @@ impl Block {
         let mut sizes: Vec<vk::DescriptorPoolSize> = Vec::new();
         let mut inline = vk::DescriptorPoolInlineUniformBlockCreateInfo::default();
         for binding in &layout.bindings {
-            let ty = binding.ty.placed().vk();
+            let ty = if native {
+                binding.ty
+            } else {
+                binding.ty.placed()
+            }
+            .vk();
             let each =
                 binding.count.min(charged - binding.first).max(1) * binding.unit() * binding.planes;
             match sizes.iter_mut().find(|size| size.ty == ty) {
@@ -109,8 +122,8 @@ impl Block {
             error.advising((created == Err(vk::Result::ERROR_FRAGMENTATION)).then(|| advice.into()))
         })?;
 
-        let layouts = vec![layout.raw; sets as usize];
-        let variable = layout.variable().filter(|_| !layout.is_staged());
+        let layouts = vec![if native { layout.native } else { layout.raw }; sets as usize];
+        let variable = layout.variable().filter(|_| native || !layout.is_staged());
         let counts =
             vec![variable.map_or(0, |last| (cells - last.first) * last.unit()); sets as usize];
         let mut counts = vk::DescriptorSetVariableDescriptorCountAllocateInfo::default()

@@ -8,7 +8,8 @@ use super::{
 };
 use crate::{
     backend::{
-        Component, Destination, Format, Place, PreparedPipeline, PreparedSet, SamplerObject,
+        Component, Destination, Format, Offsets, Place, PreparedPipeline, PreparedSet,
+        SamplerObject,
     },
     device::{Objects, Probe},
     layout::{BindingShape, PipelineShape, SetShape, rules},
@@ -21,6 +22,23 @@ use crate::{
 unsafe fn put<T>(to: *mut u8, value: T) {
     // SAFETY: by the caller's promise.
     unsafe { to.cast::<T>().write_unaligned(value) }
+}
+
+/// Takes the set's dynamic uniform and storage buffers out of `room`, if they all fit.
+fn take_dynamic(room: &mut [u32; 2], set: &SetShape) -> bool {
+    let count = |ty| {
+        set.bindings
+            .iter()
+            .filter(|it| it.ty == ty)
+            .map(|it| it.count)
+            .sum::<u32>()
+    };
+    let needed = [Type::UniformDynamic, Type::StorageDynamic].map(count);
+    let fits = needed[0] <= room[0] && needed[1] <= room[1];
+    if fits {
+        *room = [room[0] - needed[0], room[1] - needed[1]];
+    }
+    fits
 }
 
 impl Sets {
@@ -67,11 +85,6 @@ impl Format for Sets {
     #[inline(always)]
     fn usual_size(&self) -> usize {
         info_size(Type::SampledImage)
-    }
-
-    #[inline(always)]
-    fn takes_addresses(&self) -> bool {
-        false
     }
 
     fn sizes(&self) -> [u32; TYPES] {
@@ -126,6 +139,12 @@ impl Format for Sets {
         Ok(())
     }
 
+    #[inline(always)]
+    unsafe fn place_image(&self, _: Type, image: Component, to: *mut u8) {
+        // SAFETY: an image's bytes are this structure.
+        unsafe { put(to, image.info()) }
+    }
+
     fn create_sampler(&self, sampler: &Sampler) -> Result<SamplerObject> {
         vk_layout::sampler(&self.gpu, sampler)
     }
@@ -172,7 +191,11 @@ impl Format for Sets {
         set.by_element =
             set.has(Type::Mutable) || texels && self.gpu.quirks.templates_fail_on_texels;
         set.staged_bytes = end;
-        set.raw = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
+        set.raw = vk_layout::set_layout(&self.gpu, set, flags, kept, false, objects)?;
+        if set.dynamic_cells > 0 && take_dynamic(&mut { self.dynamic_room }, set) {
+            set.native = vk_layout::set_layout(&self.gpu, set, flags, kept, true, objects)?;
+            set.offsets = Offsets::Native;
+        }
         if set.is_staged() {
             let info =
                 vk::DescriptorUpdateTemplateCreateInfo::default().descriptor_set_layout(set.raw);
@@ -203,7 +226,19 @@ impl Format for Sets {
         let can_push =
             |set| !shape.independent && self.push.as_ref().is_some_and(|push| push.can_push(set));
         let pushed = (0..).zip(sets.clone()).find(|&(_, set)| can_push(set));
-        let mut layouts: Vec<_> = sets.map(|set| set.raw).collect();
+        // The first sets get the dynamic descriptors, for the same reason. A library does not know what the
+        // others take, so each of its sets may have a quarter.
+        let (mut room, mut folded, mut layouts) = (self.dynamic_room, 0, Vec::new());
+        for (number, set) in sets.enumerate() {
+            if shape.independent {
+                room = self
+                    .dynamic_room
+                    .map(|all| if number < 4 { all / 4 } else { 0 });
+            }
+            let native = set.offsets == Offsets::Native && take_dynamic(&mut room, set);
+            layouts.push(if native { set.native } else { set.raw });
+            folded |= u32::from(!native) << number;
+        }
         if let Some((number, set)) = pushed {
             let stages = if self.gpu.quirks.sets_cross_bind_points {
                 shape.point.stages()
@@ -212,9 +247,11 @@ impl Format for Sets {
             };
             let flags = vk::DescriptorSetLayoutCreateFlags::PUSH_DESCRIPTOR_KHR;
             let kept = (vk::DescriptorBindingFlags::PARTIALLY_BOUND, stages);
-            layouts[number as usize] = vk_layout::set_layout(&self.gpu, set, flags, kept, objects)?;
+            layouts[number as usize] =
+                vk_layout::set_layout(&self.gpu, set, flags, kept, false, objects)?;
         }
         let mut plan = vk_layout::pipeline_layout(&self.gpu, shape, layouts, objects)?;
+        plan.folded = folded;
         if let Some((number, set)) = pushed {
             let info = vk::DescriptorUpdateTemplateCreateInfo::default()
                 .template_type(vk::DescriptorUpdateTemplateType::PUSH_DESCRIPTORS_KHR)

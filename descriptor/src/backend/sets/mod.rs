@@ -16,12 +16,13 @@ pub(super) use self::{
     block::Block,
     pool::{Cursor, PoolLoan},
 };
-use self::{pool::Pools, push::Push};
+use self::{block::Contents, pool::Pools, push::Push};
 use super::write_list::info_size;
 use crate::{
     backend::{
         Arrangement, Destination, Needs, Page, PageLimits, Placement, Placer, PoolUsage,
-        PreparedPipeline, PreparedSet, Staged, Stream, TableShape, WriteList, copy,
+        PreparedPipeline, PreparedSet, Shifted, Staged, Staging, Stream, TableShape, WriteList,
+        copy,
     },
     device::{Bound, Feature, Gpu, LargeSets, PER_SET, Probe, Quirks, Setup, count_bounds},
     support::{Mutex, lock},
@@ -66,13 +67,29 @@ pub(crate) struct Sets {
     bind_sets: vk::PFN_vkCmdBindDescriptorSets,
 
     push: Option<Push>,
+    /// The dynamic uniform and storage buffers that a pipeline layout can have.
+    dynamic_room: [u32; 2],
     gpu: Arc<Gpu>,
     pools: Arc<Mutex<Pools>>,
 }
 
 impl Sets {
     pub(super) fn new(gpu: &Arc<Gpu>, setup: &Setup, pushes: bool) -> Result<Self> {
+        let Probe {
+            limits, indexing, ..
+        } = &setup.probe;
+        let mut dynamic_room = [
+            limits.max_descriptor_set_uniform_buffers_dynamic,
+            limits.max_descriptor_set_storage_buffers_dynamic,
+        ];
+        if setup.choice.capabilities.binding_flags {
+            dynamic_room[0] = dynamic_room[0]
+                .min(indexing.max_descriptor_set_update_after_bind_uniform_buffers_dynamic);
+            dynamic_room[1] = dynamic_room[1]
+                .min(indexing.max_descriptor_set_update_after_bind_storage_buffers_dynamic);
+        }
         Ok(Self {
+            dynamic_room,
             device: gpu.device.handle(),
             update_with_template: gpu.device.fp_v1_1().update_descriptor_set_with_template,
             bind_sets: gpu.device.fp_v1_0().cmd_bind_descriptor_sets,
@@ -179,7 +196,7 @@ impl Placer for Sets {
 
     fn create_page(&self, table: Option<TableShape<'_>>, _: [u64; 2]) -> Result<Arc<Page>> {
         let (layout, cells) = table.ok_or(ErrorKind::InvalidCall("pooled sets need no page"))?;
-        let block = Block::new(&self.gpu, layout, cells, 1, || {
+        let block = Block::new(&self.gpu, Contents::Version(layout, cells), 1, || {
             lock(&self.pools).drop_idle()
         })?;
         Ok(Arc::new(Page::pooled(block)))
@@ -205,7 +222,8 @@ impl Placer for Sets {
         number: u32,
         set: &PreparedSet,
     ) -> Result<bool> {
-        if self.pushes(pipeline, number).is_some() {
+        let native = set.dynamic_cells > 0 && pipeline.folded >> number & 1 == 0;
+        if native || self.pushes(pipeline, number).is_some() {
             return Ok(true);
         }
         let (id, cursors) = (set.id as usize, &mut stream.cursors);
@@ -267,16 +285,51 @@ impl Placer for Sets {
     }
 
     #[inline(always)]
-    fn next_set(
+    unsafe fn bind_shifted(
         &self,
         stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
+        _: &PreparedSet,
+        Shifted {
+            location, offsets, ..
+        }: Shifted<'_>,
+    ) -> Result<bool> {
+        let set = vk::DescriptorSet::from_raw(location);
+        // SAFETY: the set has the layout of this set number, and there is a valid offset for each of its
+        // dynamic descriptors.
+        unsafe {
+            (self.bind_sets)(
+                stream.cmd,
+                pipeline.vk_point,
+                pipeline.raw,
+                number,
+                1,
+                &set,
+                offsets.len() as u32,
+                offsets.as_ptr(),
+            )
+        };
+        Ok(true)
+    }
+
+    #[inline(always)]
+    fn next_set(
+        &self,
+        stream: &Stream,
+        pipeline: &PreparedPipeline,
+        number: u32,
         set: &PreparedSet,
-        scratch: *mut u8,
-    ) -> Option<(Destination, u64)> {
-        let taken = self.take_set(stream, pipeline, number, set)?;
-        Some((Destination::at(scratch), taken.as_raw()))
+        staging: &mut Staging,
+    ) -> Option<Destination> {
+        let has_set = || {
+            stream
+                .cursors
+                .get(set.id as usize)
+                .is_some_and(|cursor| !cursor.is_empty())
+        };
+        (self.pushes(pipeline, number).is_some() || has_set())
+            .then(|| Destination::at(staging.parts(set).main))
     }
 
     #[inline(always)]
@@ -286,15 +339,15 @@ impl Placer for Sets {
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
-        (data, location): (Destination, u64),
+        written: Destination,
     ) {
-        let whole = (
-            vk::DescriptorSet::from_raw(location),
-            data.main.cast_const(),
-        );
-        // SAFETY: the same contract. A set of only immutable samplers is never written directly, so this
-        // one has a template.
-        unsafe { self.commit_whole(stream, pipeline, number, set, whole) }
+        // SAFETY: the same contract, so there is a set to take. A layout that has steps has a template.
+        unsafe {
+            let taken = self
+                .take_set(stream, pipeline, number, set)
+                .unwrap_unchecked();
+            self.commit_whole(stream, pipeline, number, set, (taken, written.main))
+        }
     }
 
     unsafe fn commit(

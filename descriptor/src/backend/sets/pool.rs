@@ -12,7 +12,7 @@ use std::{
 use ash::vk;
 use rustc_hash::FxHashMap;
 
-use super::block::{Block, estimate};
+use super::block::{Block, Contents, estimate};
 use crate::{
     backend::{Loan, PageId, Placement, PoolUsage, PreparedSet},
     device::Gpu,
@@ -169,7 +169,7 @@ impl Pools {
                 if self.usage.per_draw + bytes > self.budget {
                     return Err(ErrorKind::OverBudget(self.budget).into());
                 }
-                let block = self.new_block(layout, layout.cells, sets)?;
+                let block = self.new_block(Contents::Draw(layout), sets)?;
                 self.usage.per_draw += block.bytes;
                 block
             }
@@ -210,7 +210,8 @@ impl Pools {
             } else {
                 PERSISTENT_SETS
             };
-            let block = self.new_block(layout, cells, sets_in_block(cells, most))?;
+            let block =
+                self.new_block(Contents::Version(layout, cells), sets_in_block(cells, most))?;
             self.usage.persistent += block.bytes;
             self.last_number += 1;
             let free = (0..block.sets.len() as u8).collect();
@@ -246,9 +247,9 @@ impl Pools {
         }
     }
 
-    fn new_block(&mut self, layout: &PreparedSet, cells: u32, sets: u32) -> Result<Block> {
+    fn new_block(&mut self, contents: Contents<'_>, sets: u32) -> Result<Block> {
         let gpu = Arc::clone(&self.gpu);
-        let block = Block::new(&gpu, layout, cells, sets, || self.drop_idle())?;
+        let block = Block::new(&gpu, contents, sets, || self.drop_idle())?;
         self.sets += block.sets.len();
         Ok(block)
     }

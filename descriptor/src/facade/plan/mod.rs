@@ -12,12 +12,11 @@ use crate::{
     device::{
         Bound, Callbacks, Chain, Feature, Limits, PER_SET, Probe, Setup, fit_capacities, raw_slice,
     },
-    vocabulary::{Backend, Capabilities, Config, ErrorKind, HandleKind, Result},
+    vocabulary::{Backend, Capabilities, Config, ErrorKind, HandleKind, MAX_FRAMES, Result},
 };
 
 const FRAGMENT_MASK: &CStr = ash::amd::shader_fragment_mask::NAME;
 /// The most frames in flight.
-const MAX_FRAMES: u32 = 8;
 
 /// The backend chosen for a physical device, and what its device must enable.
 ///

@@ -43,6 +43,7 @@ pub(super) fn find(layout: &SetShape, cells: u32, number: u32, ids: &Ids) -> Res
 
 impl<'l> Span<'l> {
     /// `count` array elements from `element` of the binding at position `at`.
+    #[inline]
     pub(super) fn new(
         layout: &'l SetShape,
         cells: u32,

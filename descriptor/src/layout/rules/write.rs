@@ -51,6 +51,7 @@ pub(crate) struct Checked<'a> {
 const NO_SAMPLER: Value<'static> = Value::Lasting(RecordId::NONE);
 
 /// The cells of a write of `count` descriptors, in a set of `cells` cells.
+#[inline(always)]
 pub(crate) fn check_span<'l>(
     layout: &'l SetShape,
     cells: u32,
@@ -122,6 +123,7 @@ fn stale(handle: RawHandle, ty: Type) -> Error {
 
 impl Rules {
     /// Checks one descriptor against the element that it is for. `pushed` is for per-draw sets.
+    #[inline(always)]
     pub(crate) fn check_write<'a>(
         &self,
         binding: &BindingShape,
@@ -134,6 +136,7 @@ impl Rules {
             .map_err(|error| error.at(binding.number, element))
     }
 
+    #[inline(always)]
     fn check_descriptor<'a>(
         &self,
         binding: &BindingShape,
@@ -191,7 +194,7 @@ impl Rules {
     }
 
     /// Checks the resource of a descriptor of type `ty`, apart from a combined one's sampler.
-    #[inline]
+    #[inline(always)]
     fn check_main<'a>(
         &self,
         ty: Type,
@@ -319,7 +322,7 @@ fn type_of(
     })
 }
 
-#[inline]
+#[inline(always)]
 fn own_type(descriptor: &Descriptor<'_>, names: &impl Names) -> Result<Option<Type>> {
     Ok(Some(match *descriptor {
         Descriptor::Handle(handle) => return Ok(handle.kind().map(HandleKind::ty)),

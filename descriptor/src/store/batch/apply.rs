@@ -86,10 +86,12 @@ impl Batch {
                     None => stats.conflicts += 1,
                 }
             }
-            let found = op.found().into_iter().filter(|_| self.eager);
-            found
-                .chain(op.new_records())
-                .for_each(|record| references.lose(record));
+            op.new_records().for_each(|record| references.lose(record));
+            if self.eager {
+                op.found()
+                    .into_iter()
+                    .for_each(|record| references.lose(record));
+            }
         }
     }
 }

@@ -82,12 +82,25 @@ impl Batch {
 
     /// Only for a batch that is not eager.
     #[inline]
-    pub(crate) fn copy(&mut self, kind: HandleKind, source: RawHandle, target: RawHandle) {
-        self.ops.push(Op {
+    pub(crate) fn copy_all(
+        &mut self,
+        kind: HandleKind,
+        copies: impl Iterator<Item = (RawHandle, RawHandle)>,
+    ) {
+        self.ops.extend(copies.map(|(source, target)| Op {
             verb: Verb::Copy(kind),
             target,
             operand: source.0,
-        });
+        }));
+    }
+
+    #[inline]
+    pub(crate) fn mark(&self) -> Mark {
+        Mark {
+            ops: self.ops.len(),
+            set_ops: self.set_ops.len(),
+            sets: self.sets.len(),
+        }
     }
 
     /// Checks and adds all of `updates`, or none. For an eager batch the caller holds a shard, and
@@ -100,11 +113,7 @@ impl Batch {
         set: &Set,
         updates: &[Update<'_>],
     ) -> Result<Added> {
-        let start = Mark {
-            ops: self.ops.len(),
-            set_ops: self.set_ops.len(),
-            sets: self.sets.len(),
-        };
+        let start = self.mark();
         let mut added = Added {
             start,
             ordinary: None,
@@ -261,7 +270,7 @@ impl Batch {
         }
     }
 
-    /// Takes back the set changes since `mark`, which have not been kept.
+    /// Takes back the changes since `mark`: new records for slots, and set changes that have not been kept.
     #[cold]
     pub(crate) fn roll_back(
         &mut self,
@@ -273,7 +282,11 @@ impl Batch {
             .drain(mark.set_ops..)
             .flat_map(|op| op.new_records())
             .for_each(|record| descriptors.discard(cache, record));
-        self.ops.truncate(mark.ops);
+        let replaced = self
+            .ops
+            .drain(mark.ops..)
+            .filter(|op| matches!(op.verb, Verb::Replace(_)));
+        replaced.for_each(|op| descriptors.discard(cache, RecordId(op.operand)));
         self.sets.truncate(mark.sets);
         self.overlay.forget_from(mark.ops);
     }
@@ -327,12 +340,12 @@ impl Batch {
         self.set_ops.trim(needed);
         self.sets.trim(needed);
         self.last_ordinary.trim(needed);
-        self.overlay.values.trim(needed);
+        self.overlay.trim(needed);
     }
 
     /// The host memory that it holds.
     pub(crate) fn bytes(&self) -> usize {
-        let maps = self.last_ordinary.bytes() + self.overlay.values.bytes();
+        let maps = self.last_ordinary.bytes() + self.overlay.bytes();
         maps + self.ops.bytes() + self.set_ops.bytes() + self.sets.bytes()
     }
 }

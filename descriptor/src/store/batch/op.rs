@@ -89,12 +89,15 @@ impl SetOp {
         }
     }
 
+    /// The records that it has made.
+    #[inline]
     pub(super) fn new_records(&self) -> impl Iterator<Item = RecordId> + use<> {
+        let made = |part: Part| part.new_record().unwrap_or(RecordId::NONE);
         let parts = match self.verb {
-            SetVerb::Write { main, sampler } => [main, sampler].map(Part::new_record),
-            _ => [None; 2],
+            SetVerb::Write { main, sampler } => [made(main), made(sampler)],
+            _ => [RecordId::NONE; 2],
         };
-        parts.into_iter().flatten()
+        parts.into_iter().filter(|&record| record != RecordId::NONE)
     }
 
     /// The records that it found elsewhere. In an eager batch it holds a reference to each.

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     store::{Arrays, SetInner},
+    support::Scratch,
     vocabulary::{Cell, HandleKind, RawHandle, RecordId},
 };
 
@@ -17,9 +18,30 @@ type Values = FxHashMap<(u64, u32), Cell>;
 /// Built only when a builder reads after it has written, so one that never does pays nothing.
 #[derive(Default)]
 pub(super) struct Overlay {
-    pub(super) values: Values,
+    values: Values,
     /// The operations that `values` takes in.
     seen: usize,
+    /// Spares most reads of slots the lookup, and most batches the map.
+    shadow: Option<Box<Shadow>>,
+    /// The operations that the shadow takes in.
+    cast: usize,
+}
+
+const SHADOW_WORDS: usize = 1024;
+
+/// The slots that a batch may have changed: a bit for each, shared with those that are far apart.
+struct Shadow([u64; SHADOW_WORDS]);
+
+impl Shadow {
+    #[inline(always)]
+    fn word(handle: RawHandle) -> usize {
+        handle.0 as usize / 64 % SHADOW_WORDS
+    }
+
+    #[inline(always)]
+    fn covers(&self, handle: RawHandle) -> bool {
+        self.0[Self::word(handle)] >> (handle.0 % 64) & 1 != 0
+    }
 }
 
 impl Overlay {
@@ -32,6 +54,20 @@ impl Overlay {
             self.values.clear();
             self.seen = 0;
         }
+        if let Some(shadow) = self.shadow.as_mut().filter(|_| self.cast > op) {
+            shadow.0.fill(0);
+            self.cast = 0;
+        }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.values.bytes() + self.shadow.as_ref().map_or(0, |_| size_of::<Shadow>())
+    }
+
+    /// It is empty.
+    pub(super) fn trim(&mut self, needed: usize) {
+        self.values.trim(needed);
+        self.shadow.take_if(|_| needed == 0);
     }
 }
 
@@ -63,10 +99,47 @@ impl Batch {
         kind: HandleKind,
         handle: RawHandle,
     ) -> RecordId {
-        if self.ops.len() == self.set_ops.len() {
-            arrays.slot(kind, handle)
+        if self.changes_slots() && self.may_change(handle) {
+            self.own_slot(arrays, kind, handle)
         } else {
-            self.view(arrays).slot(kind, handle)
+            arrays.slot(kind, handle)
+        }
+    }
+
+    /// Whether it changes any slot. If so, [`may_change`](Self::may_change) is then up to date.
+    #[inline(always)]
+    pub(crate) fn changes_slots(&mut self) -> bool {
+        let any = self.ops.len() != self.set_ops.len();
+        if any && self.overlay.cast != self.ops.len() {
+            self.cast_shadow();
+        }
+        any
+    }
+
+    #[inline(always)]
+    pub(crate) fn may_change(&self, handle: RawHandle) -> bool {
+        self.overlay
+            .shadow
+            .as_ref()
+            .is_some_and(|shadow| shadow.covers(handle))
+    }
+
+    #[inline(never)]
+    pub(crate) fn own_slot(
+        &mut self,
+        arrays: &Arrays,
+        kind: HandleKind,
+        handle: RawHandle,
+    ) -> RecordId {
+        self.view(arrays).slot(kind, handle)
+    }
+
+    #[inline(never)]
+    fn cast_shadow(&mut self) {
+        let Overlay { shadow, cast, .. } = &mut self.overlay;
+        let shadow = shadow.get_or_insert_with(|| Box::new(Shadow([0; _])));
+        for op in &self.ops[std::mem::replace(cast, self.ops.len())..] {
+            shadow.0[Shadow::word(op.target)] |= 1 << (op.target.0 % 64);
         }
     }
 

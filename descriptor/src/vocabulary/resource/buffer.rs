@@ -16,6 +16,18 @@ pub struct Buffer {
 }
 
 impl Buffer {
+    /// For making the descriptor of a range that has been checked, whose offset includes any address.
+    #[inline(always)]
+    pub(crate) fn checked(raw: vk::Buffer) -> Self {
+        Self {
+            raw,
+            address: 0,
+            size: 0,
+            usage: vk::BufferUsageFlags::empty(),
+            key: 0,
+        }
+    }
+
     /// Sets the key that [`Released`](crate::Released) reports. The default is the raw handle.
     #[must_use]
     pub fn with_key(self, key: u64) -> Self {

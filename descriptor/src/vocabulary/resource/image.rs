@@ -1,6 +1,9 @@
 //! Image views.
 
-use std::hash::{Hash, Hasher};
+use std::{
+    hash::{Hash, Hasher},
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+};
 
 use ash::vk::{self, Handle as _, ImageLayout as L};
 
@@ -36,6 +39,9 @@ pub struct Image {
     pub(crate) shapes: [Shape; 2],
     /// The create-info had an extension that this description does not hold.
     pub(crate) incomplete: bool,
+    /// Shared only with its copies. Unlike a handle, it is never used again.
+    pub(crate) serial: u64,
+    pub(crate) ycbcr: Option<Ycbcr>,
     pub(crate) usage: vk::ImageUsageFlags,
     pub(crate) image: vk::Image,
     pub(crate) flags: vk::ImageViewCreateFlags,
@@ -44,7 +50,6 @@ pub struct Image {
     pub(crate) components: vk::ComponentMapping,
     pub(crate) range: vk::ImageSubresourceRange,
     pub(crate) min_lod: f32,
-    pub(crate) ycbcr: Option<Ycbcr>,
 }
 
 impl Image {
@@ -78,6 +83,7 @@ impl Image {
                 )
             }),
             incomplete: false,
+            serial: 0,
             usage,
             image: info.image,
             flags: info.flags,
@@ -106,6 +112,8 @@ impl Image {
     /// The same view, for descriptors that shaders read while its image is in `layout`.
     #[must_use]
     pub fn with_layout(mut self, layout: vk::ImageLayout) -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        self.serial = LAST.fetch_add(1, Relaxed);
         self.layout = LAYOUTS
             .iter()
             .position(|&known| known == layout)

@@ -51,7 +51,8 @@ pub struct BoundHeap {
 
 #[derive(Clone)]
 pub enum Source {
-    Set(vk::DescriptorSet),
+    /// With its dynamic offsets.
+    Set(vk::DescriptorSet, Vec<u32>),
     Pushed(Set),
     Offset(BoundBuffer, u64),
 }
@@ -141,18 +142,22 @@ impl State {
         layout: vk::PipelineLayout,
         first: u32,
         sets: &[vk::DescriptorSet],
-        dynamic_offsets: u32,
+        mut offsets: &[u32],
     ) -> Outcome {
-        require!(
-            !sets.is_empty() && dynamic_offsets == 0,
-            "no set, or an offset too many"
-        );
+        require!(!sets.is_empty(), "no set");
         let layout = self.get(layout)?.clone();
         for (number, &set) in (first..).zip(sets) {
             require!(
                 self.get(set)?.layout == *layout.set(number)?,
                 "set {number} has another layout"
             );
+            let dynamic = layout
+                .set(number)?
+                .bindings
+                .iter()
+                .filter(|it| it.is_dynamic());
+            let own = offsets.split_off(..dynamic.map(|it| it.count as usize).sum());
+            let own = own.ok_or_else(|| violation("an offset is missing"))?;
             let recording = self.recording(commands)?;
             recording.uses.insert(set.as_raw());
             recording
@@ -160,8 +165,9 @@ impl State {
                 .forget(|source| matches!(source, Source::Offset(..)));
             recording
                 .bindings
-                .bind(point, &layout, number, Source::Set(set));
+                .bind(point, &layout, number, Source::Set(set, own.to_vec()));
         }
+        require!(offsets.is_empty(), "an offset too many");
         Ok(())
     }
 

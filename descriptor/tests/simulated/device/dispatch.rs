@@ -246,8 +246,8 @@ commands! { s;
 
     "vkCmdBindDescriptorSets" CORE =>
     (c: Commands, point: vk::PipelineBindPoint, layout: vk::PipelineLayout, first: u32, n: u32,
-        sets: *const vk::DescriptorSet, offsets: u32, _: *const u32) {
-        s.bind_sets(c, point, layout, first, array(sets, n), offsets)
+        sets: *const vk::DescriptorSet, count: u32, offsets: *const u32) {
+        s.bind_sets(c, point, layout, first, array(sets, n), array(offsets, count))
     }
     "vkCmdPushDescriptorSet" Origin(4, ""), "vkCmdPushDescriptorSetKHR" PUSH =>
     (c: Commands, point: vk::PipelineBindPoint, layout: vk::PipelineLayout, set: u32, n: u32,

@@ -22,9 +22,22 @@ pub struct Binding {
     pub mutable_types: Vec<Type>,
 }
 
+/// The type as a shader declares it.
+pub fn plain(ty: Type) -> Type {
+    match ty {
+        Type::UNIFORM_BUFFER_DYNAMIC => Type::UNIFORM_BUFFER,
+        Type::STORAGE_BUFFER_DYNAMIC => Type::STORAGE_BUFFER,
+        other => other,
+    }
+}
+
 impl Binding {
     pub fn is_variable(&self) -> bool {
         self.flags.contains(BindingFlags::VARIABLE_DESCRIPTOR_COUNT)
+    }
+
+    pub fn is_dynamic(&self) -> bool {
+        plain(self.ty) != self.ty
     }
 
     pub fn accepts(&self, ty: Type) -> bool {
@@ -241,7 +254,10 @@ impl State {
         );
         match ty {
             Type::UNIFORM_BUFFER_DYNAMIC | Type::STORAGE_BUFFER_DYNAMIC => {
-                return Err(violation("dynamic buffers are not simulated"));
+                require!(
+                    !(layout.is_pushed() || layout.is_in_buffer() || layout.is_after_bind()),
+                    "only an ordinary set can have dynamic buffers"
+                );
             }
             Type::INLINE_UNIFORM_BLOCK => {
                 self.needs("inline_uniform_block")?;
@@ -403,7 +419,10 @@ impl State {
                 let sets = sets.iter().filter(|set| all || !set.is_after_bind());
                 let bindings = sets.flat_map(|set| &set.bindings);
                 bindings
-                    .filter(|b| types.contains(&b.ty) && b.stages.intersects(stages))
+                    .filter(|b| {
+                        (types.contains(&b.ty) || types.contains(&plain(b.ty)))
+                            && b.stages.intersects(stages)
+                    })
                     .map(weight)
                     .sum()
             };
@@ -417,6 +436,12 @@ impl State {
         };
         for &(name, types, _) in FAMILIES {
             family("descriptor_set", name, types, vk::ShaderStageFlags::ALL)?;
+        }
+        for (name, ty) in [
+            ("uniform_buffers_dynamic", &[Type::UNIFORM_BUFFER_DYNAMIC]),
+            ("storage_buffers_dynamic", &[Type::STORAGE_BUFFER_DYNAMIC]),
+        ] {
+            family("descriptor_set", name, ty, vk::ShaderStageFlags::ALL)?;
         }
         let resources = FAMILIES
             .iter()

@@ -38,6 +38,8 @@ macro_rules! fill_indexing {
             max_descriptor_set_update_after_bind_samplers
             max_descriptor_set_update_after_bind_uniform_buffers
             max_descriptor_set_update_after_bind_storage_buffers
+            max_descriptor_set_update_after_bind_uniform_buffers_dynamic
+            max_descriptor_set_update_after_bind_storage_buffers_dynamic
             max_descriptor_set_update_after_bind_sampled_images
             max_descriptor_set_update_after_bind_storage_images
             max_descriptor_set_update_after_bind_input_attachments)

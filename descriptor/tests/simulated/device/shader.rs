@@ -7,7 +7,7 @@ use ash::vk::{self, DescriptorType as Type};
 use super::commands::{Bindings, Source};
 use super::descriptor::{Descriptor, Seen};
 use super::descriptor_heap::Heap;
-use super::layouts::{PipelineLayout, SetLayout};
+use super::layouts::{PipelineLayout, SetLayout, plain};
 use super::pipelines::{Interface, Mapping, Pipeline};
 use super::pools::Set;
 use super::state::{Outcome, State, require, violation};
@@ -56,7 +56,11 @@ impl Draw {
         let layout = layout.set(set)?;
         let position = layout.position(binding)?;
         let binding = &layout.bindings[position];
-        require!(binding.accepts(ty), "{:?} is read as {ty:?}", binding.ty);
+        require!(
+            binding.accepts(ty) || plain(binding.ty) == ty,
+            "{:?} is read as {ty:?}",
+            binding.ty
+        );
         require!(
             element < binding.count,
             "element {element} is outside an array of {}",
@@ -119,10 +123,25 @@ impl State {
                 }
                 return Ok(found);
             }
-            (Source::Set(_), Some(&(sampler, _))) if ty == Type::SAMPLER => {
+            (Source::Set(..), Some(&(sampler, _))) if ty == Type::SAMPLER => {
                 return self.sampler(sampler);
             }
-            (Source::Set(set), _) => self.get(*set)?,
+            (Source::Set(set, offsets), _) if layout.bindings[position].is_dynamic() => {
+                let earlier = layout.bindings[..position]
+                    .iter()
+                    .filter(|it| it.is_dynamic());
+                let extra = offsets[(earlier.map(|it| it.count).sum::<u32>() + element) as usize];
+                let found =
+                    self.descriptors[written(self.get(*set)?, position, element)? as usize - 1];
+                let Seen::Buffer(range) = found.seen else {
+                    require!(extra == 0, "a null descriptor has an offset");
+                    return Ok(found);
+                };
+                let range =
+                    self.range(range.buffer, range.offset + u64::from(extra), range.size)?;
+                return self.buffer(ty, range, vk::Format::UNDEFINED);
+            }
+            (Source::Set(set, _), _) => self.get(*set)?,
             (Source::Pushed(set), _) => set,
         };
         Ok(self.descriptors[written(set, position, element)? as usize - 1])
@@ -169,7 +188,7 @@ impl State {
                     offset.into(),
                     size.into(),
                 ),
-                (_, &Source::Set(set), position) => {
+                (_, &Source::Set(set, _), position) => {
                     let set = self.get(set)?;
                     (offset..offset + size)
                         .map(|at| Ok(written(set, position, at)? as u8))

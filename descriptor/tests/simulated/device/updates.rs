@@ -7,7 +7,7 @@ use ash::vk::{self, DescriptorBindingFlags as Flags, DescriptorType as Type, Han
 use super::chain::{array, find};
 use super::commands::Phase;
 use super::descriptor::Descriptor;
-use super::layouts::{Binding, SetLayout};
+use super::layouts::{Binding, SetLayout, plain};
 use super::pools::Set;
 use super::state::{Outcome, State, require, violation};
 
@@ -56,7 +56,7 @@ impl Run {
             (first.cast(), size_of::<T>(), count)
         }
         let (count, next) = (write.descriptor_count, write.p_next);
-        let found = match write.descriptor_type {
+        let found = match plain(write.descriptor_type) {
             Type::UNIFORM_BUFFER | Type::STORAGE_BUFFER => Some(source(write.p_buffer_info, count)),
             Type::UNIFORM_TEXEL_BUFFER | Type::STORAGE_TEXEL_BUFFER => {
                 Some(source(write.p_texel_buffer_view, count))
@@ -105,6 +105,7 @@ impl State {
     ) -> Outcome<Descriptor> {
         let image = || data.cast::<vk::DescriptorImageInfo>().read_unaligned();
         let sampler = || self.sampler(immutable.unwrap_or_else(|| image().sampler));
+        let ty = plain(ty);
         match ty {
             Type::SAMPLER => sampler(),
             Type::COMBINED_IMAGE_SAMPLER => self.image_view(ty, &image())?.combine(sampler()?),

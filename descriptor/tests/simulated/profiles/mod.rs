@@ -87,6 +87,14 @@ const LIMITS: &[(u64, &str)] = &[
         "max_descriptor_set_uniform_buffers_dynamic max_descriptor_set_storage_buffers_dynamic",
     ),
     (
+        8,
+        "max_descriptor_set_update_after_bind_uniform_buffers_dynamic",
+    ),
+    (
+        8,
+        "max_descriptor_set_update_after_bind_storage_buffers_dynamic",
+    ),
+    (
         16,
         "sampler_descriptor_size acceleration_structure_descriptor_size",
     ),
