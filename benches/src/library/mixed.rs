@@ -58,7 +58,7 @@ unsafe fn record(
             }
             Stored::Copy(from, to) => builder.copy(from, to)?,
         }
-        builder.push_all(SET, &draw.descriptors(library))?;
+        builder.push_all(SET, &draw.descriptors(&library.uniforms))?;
         bound(position);
     }
     Ok(())

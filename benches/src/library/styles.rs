@@ -5,7 +5,8 @@ use std::hint::black_box;
 use anyhow::Result;
 use ash::vk;
 use bindery::{
-    Binding, Builder, Descriptor, Handle, PipelineLayout, Set, SetLayout, SetUsage, Update, kind,
+    Binding, Buffer, Builder, Descriptor, Handle, PipelineLayout, Set, SetLayout, SetUsage, Update,
+    kind,
 };
 
 use super::{Library, Texture};
@@ -68,9 +69,9 @@ impl SetContents {
     }
 
     #[inline(always)]
-    pub fn descriptors<'a>(&self, library: &'a Library) -> [Descriptor<'a>; 4] {
+    pub fn descriptors<'a>(&self, uniforms: &'a Buffer) -> [Descriptor<'a>; 4] {
         let [a, b, c] = self.textures;
-        [uniform(library, self.offset), a.into(), b.into(), c.into()]
+        [uniform(uniforms, self.offset), a.into(), b.into(), c.into()]
     }
 
     /// A new persistent set.
@@ -79,14 +80,14 @@ impl SetContents {
         let set = library.bindery.create_set(layout, None)?;
         library
             .bindery
-            .update(&set, &two_updates(&self.descriptors(library)))?;
+            .update(&set, &two_updates(&self.descriptors(&library.uniforms)))?;
         Ok(set)
     }
 }
 
 #[inline(always)]
-fn uniform(library: &Library, offset: u64) -> Descriptor<'_> {
-    Descriptor::UniformBuffer(library.uniforms.range(offset, UNIFORM_SIZE))
+fn uniform(uniforms: &Buffer, offset: u64) -> Descriptor<'_> {
+    Descriptor::UniformBuffer(uniforms.range(offset, UNIFORM_SIZE))
 }
 
 #[inline(always)]
@@ -101,14 +102,14 @@ fn two_updates<'a>(all: &'a [Descriptor<'a>]) -> [Update<'a>; 2] {
 macro_rules! pushing {
     ($(#[$doc:meta])* $name:ident, |$builder:ident, $all:ident| $push:expr $(, $begin:item)?) => {
         $(#[$doc])*
-        pub struct $name;
+        pub struct $name(Buffer);
 
         impl Style for $name {
             type Item = Draw;
             type Stored = SetContents;
 
             fn new(library: &Library) -> Result<(Self, PipelineLayout)> {
-                Ok((Self, layouts(library, SetUsage::PerDraw, Self::SHAPE)?.1))
+                Ok((Self(library.uniforms), layouts(library, SetUsage::PerDraw, Self::SHAPE)?.1))
             }
 
             fn store(&self, library: &Library, draw: &Draw) -> SetContents {
@@ -118,8 +119,8 @@ macro_rules! pushing {
             $($begin)?
 
             #[inline(always)]
-            fn draw(&self, library: &Library, $builder: &mut Builder<'_>, draw: &SetContents) -> bindery::Result<()> {
-                let $all = draw.descriptors(library);
+            fn draw(&self, _: &Library, $builder: &mut Builder<'_>, draw: &SetContents) -> bindery::Result<()> {
+                let $all = draw.descriptors(&self.0);
                 $push
             }
         }
@@ -172,7 +173,7 @@ impl Style for Images {
         builder.push_all(
             SET,
             &[
-                uniform(library, draw.offset()),
+                uniform(&library.uniforms, draw.offset()),
                 image(0),
                 image(1),
                 image(2),
@@ -210,7 +211,12 @@ impl Style for Combined {
         let image = |n: usize| Descriptor::CombinedHandles(draw.textures[n], self.0);
         builder.push_all(
             SET,
-            &[uniform(library, draw.offset), image(0), image(1), image(2)],
+            &[
+                uniform(&library.uniforms, draw.offset),
+                image(0),
+                image(1),
+                image(2),
+            ],
         )
     }
 }

@@ -92,6 +92,12 @@ pub(crate) trait Format {
         64
     }
 
+    /// Whether [`encode`](Self::encode) can fail.
+    #[inline(always)]
+    fn can_fail(&self) -> bool {
+        false
+    }
+
     /// Asks the driver for a descriptor. `ty` is not a sampler, dynamic, inline or mutable.
     ///
     /// # Safety

@@ -98,7 +98,7 @@ impl<E> Mapped<E> {
 }
 
 /// The offsets of a set's two parts, from what it took of each zone.
-#[inline]
+#[inline(always)]
 fn parts<E: Extension>(taken: [u32; 2]) -> [u32; 2] {
     if E::SPLIT {
         taken
@@ -303,13 +303,16 @@ impl<E: Extension> Placer for Mapped<E> {
     #[inline(always)]
     fn next_set(
         &self,
-        stream: &Stream,
+        stream: &mut Stream,
         _: &PreparedPipeline,
         _: u32,
         set: &PreparedSet,
         _: &mut Staging,
-    ) -> Option<Destination> {
-        stream.ring.next(&set.footprint, 1 + usize::from(E::SPLIT))
+    ) -> Option<(Destination, u64)> {
+        let (destination, offsets) = stream
+            .ring
+            .next(&set.footprint, 1 + usize::from(E::SPLIT))?;
+        Some((destination, page::pack(offsets)))
     }
 
     #[inline(always)]
@@ -318,17 +321,11 @@ impl<E: Extension> Placer for Mapped<E> {
         stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
-        set: &PreparedSet,
-        _: Destination,
+        _: &PreparedSet,
+        (_, location): (Destination, u64),
     ) {
-        let offsets = stream
-            .ring
-            .take_next(&set.footprint, 1 + usize::from(E::SPLIT));
-        // SAFETY: the offsets lie in the page that is bound.
-        unsafe {
-            self.extension
-                .bind(stream.cmd, pipeline, number, false, offsets)
-        }
+        // SAFETY: the location lies in the page that is bound.
+        unsafe { Placer::bind(self, stream, pipeline, number, location) }
     }
 
     unsafe fn commit(

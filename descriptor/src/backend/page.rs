@@ -41,10 +41,12 @@ pub(crate) struct Location {
     pub(super) mapped: Option<Destination>,
 }
 
+#[inline(always)]
 pub(super) fn pack(offsets: [u32; 2]) -> u64 {
     u64::from(offsets[1]) << 32 | u64::from(offsets[0])
 }
 
+#[inline(always)]
 pub(super) fn unpack(raw: u64) -> [u32; 2] {
     [raw as u32, (raw >> 32) as u32]
 }

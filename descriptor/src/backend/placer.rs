@@ -107,25 +107,25 @@ pub(crate) trait Placer {
         shifted: Shifted<'_>,
     ) -> Result<bool>;
 
-    /// Where to write the next per-draw set that has steps, if the stream has room for one. That may be in
-    /// `staging`, which is fitted to it.
+    /// Takes room for a per-draw set that has steps, if the stream has some. Returns where to write it, which may
+    /// be in `staging`, and its location. The staging is fitted to it. Room that is not committed goes unused.
     fn next_set(
         &self,
-        stream: &Stream,
+        stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
         staging: &mut Staging,
-    ) -> Option<Destination>;
+    ) -> Option<(Destination, u64)>;
 
-    /// Takes that room, where the whole set has been `written`, and binds it.
+    /// Binds the set that has just been written, whole, where [`next_set`](Self::next_set) said.
     unsafe fn commit_next(
         &self,
         stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
-        written: Destination,
+        written: (Destination, u64),
     );
 
     /// Places and binds a staged set, for which there is room.

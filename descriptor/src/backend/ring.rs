@@ -65,41 +65,46 @@ impl Ring {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn start(&self, footprint: &Footprint, zone: usize) -> u32 {
         (self.at[zone] + footprint.slack[zone]) & !footprint.slack[zone]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn has_room(&self, footprint: &Footprint) -> bool {
         let fits = |zone| self.start(footprint, zone) + footprint.bytes[zone] <= self.end[zone];
         (footprint.bytes[0] == 0 || fits(0)) && (footprint.bytes[1] == 0 || fits(1))
     }
 
-    /// Where the two parts of a set with no inline block go, if it lies in the first `zones` zones and fits.
+    /// Takes room for a set with no inline block, if it lies in the first `zones` zones and fits. Returns
+    /// where its two parts go, and their offsets.
     #[inline(always)]
-    pub(super) fn next(&self, footprint: &Footprint, zones: usize) -> Option<Destination> {
-        let fits = |zone: usize| self.at[zone] + footprint.bytes[zone] <= self.end[zone];
-        let [main, sampler] = [0, zones - 1].map(|zone| self.address(zone, self.at[zone]));
-        (fits(0)
-            && if zones == 1 {
-                footprint.bytes[1] == 0
-            } else {
-                fits(1)
-            })
-        .then_some(Destination { main, sampler })
-    }
-
-    /// Takes what [`next`](Self::next) has found. Returns the offsets of the two parts.
-    #[inline(always)]
-    pub(super) fn take_next(&mut self, footprint: &Footprint, zones: usize) -> [u32; 2] {
-        let offsets = [self.at[0], self.at[zones - 1]];
-        (0..zones).for_each(|zone| self.at[zone] += footprint.bytes[zone]);
-        offsets
+    pub(super) fn next(
+        &mut self,
+        footprint: &Footprint,
+        zones: usize,
+    ) -> Option<(Destination, [u32; 2])> {
+        let (first, second) = (self.at[0], self.at[zones - 1]);
+        let ends = [first + footprint.bytes[0], second + footprint.bytes[1]];
+        let second_fits = if zones == 1 {
+            footprint.bytes[1] == 0
+        } else {
+            ends[1] <= self.end[1]
+        };
+        if ends[0] > self.end[0] || !second_fits {
+            return None;
+        }
+        self.at[zones - 1] = ends[1];
+        self.at[0] = ends[0];
+        let destination = Destination {
+            main: self.address(0, first),
+            sampler: self.address(zones - 1, second),
+        };
+        Some((destination, [first, second]))
     }
 
     /// Takes one zone's part of a set for which there is room. Returns its offset.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, footprint: &Footprint, zone: usize) -> u32 {
         let start = self.start(footprint, zone);
         self.at[zone] = start + footprint.bytes[zone];
@@ -112,26 +117,34 @@ impl Ring {
     /// There is room, and `bytes` is a staged set of the layout.
     #[inline(always)]
     pub(super) unsafe fn copy(&mut self, set: &PreparedSet, bytes: *const u8) -> [u32; 2] {
-        let mut taken = [0; 2];
-        for (zone, start) in [(0, 0), (1, set.sampler_start as usize)] {
-            let size = set.footprint.bytes[zone] as usize;
-            if size != 0 {
-                taken[zone] = self.take(&set.footprint, zone);
-                // SAFETY: the part lies in the staged set, and the range just taken is this thread's.
-                // One forward copy suits write-combined memory.
-                unsafe {
-                    ptr::copy_nonoverlapping(
-                        bytes.add(start),
-                        self.address(zone, taken[zone]),
-                        size,
-                    )
-                };
-            }
+        // SAFETY: the same contract.
+        unsafe {
+            [
+                self.copy_part(&set.footprint, 0, bytes),
+                self.copy_part(&set.footprint, 1, bytes.add(set.sampler_start as usize)),
+            ]
         }
-        taken
     }
 
-    #[inline]
+    #[inline(always)]
+    unsafe fn copy_part(&mut self, footprint: &Footprint, zone: usize, part: *const u8) -> u32 {
+        if footprint.bytes[zone] == 0 {
+            return 0;
+        }
+        let start = self.take(footprint, zone);
+        // SAFETY: the part has this size, and the range just taken is this thread's. One forward copy suits
+        // write-combined memory.
+        unsafe {
+            ptr::copy_nonoverlapping(
+                part,
+                self.address(zone, start),
+                footprint.bytes[zone] as usize,
+            )
+        };
+        start
+    }
+
+    #[inline(always)]
     pub(super) fn address(&self, zone: usize, offset: u32) -> *mut u8 {
         [self.base.main, self.base.sampler][zone].wrapping_add(offset as usize)
     }

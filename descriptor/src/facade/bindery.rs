@@ -107,7 +107,7 @@ impl Bindery {
     ///
     /// Sampled images grow the heap at once between frames. An open frame has already bound its
     /// table, so a burst within it gets the free slots, at least a quarter of the capacity, and then
-    /// [`HeapFull`](ErrorKind::HeapFull) until the frame is over.
+    /// [`HeapFull`](crate::ErrorKind::HeapFull) until the frame is over.
     ///
     /// Equal samplers share a slot: each insert returns the same handle and needs its own
     /// [`remove`](Self::remove).

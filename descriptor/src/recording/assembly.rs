@@ -213,13 +213,14 @@ impl Assembly<'_> {
             unsafe {
                 self.staging
                     .destination(layout, binding, step.element.into(), Some(step.ty));
-                Scribe::new(
+                let scribe = Scribe::new(
                     store,
                     store.descriptors.driver.format(),
                     layout,
                     self.staging.parts(layout),
-                )
-                .write(step, origin, self.images)?;
+                );
+                scribe.copy(step, origin);
+                scribe.make(step, origin, self.images)?;
             }
         }
         Ok(())

@@ -78,7 +78,7 @@ pub(super) enum Contents {
 pub(super) struct BoundSet {
     pub(super) contents: Contents,
     /// Good while the set number is open.
-    route: Option<Route>,
+    pub(super) route: Option<Route>,
     pub(super) origins: Origins,
     /// For a placed set that has dynamic buffers.
     pub(super) dynamic: Dynamic,

@@ -14,10 +14,10 @@ use super::{
     reader::Reader,
 };
 use crate::{
-    backend::{MAX_DIRECT, Placer, Stream, dispatch},
+    backend::{Format, MAX_DIRECT, Placer, Stream, dispatch},
     store::{PipelineData, SetData, Step, Store},
     support::{Scratch, bits},
-    vocabulary::{Descriptor, Stats},
+    vocabulary::{Descriptor, RawHandle, Stats},
 };
 
 /// What a push or a bind needs of one set number in the layout in use, as few loads away as can be.
@@ -43,40 +43,41 @@ impl Route {
     }
 }
 
-/// For each step, the origin in the bound set and that in the next. A refused push then changes nothing.
-#[derive(Default)]
-pub(super) struct Origins {
-    pairs: Vec<[Origin; 2]>,
-    /// Which of each pair is the bound set's.
-    bound: bool,
+/// One step's origins.
+#[derive(Clone, Copy)]
+struct Element {
+    bound: Origin,
+    /// What a [`SetWriter`](super::SetWriter) has found, which takes effect only if it all succeeds.
+    next: Origin,
 }
+
+/// At least one for each step.
+#[derive(Default)]
+pub(super) struct Origins(Vec<Element>);
 
 impl Origins {
     pub(super) fn fit(&mut self, layout: &SetData) {
-        self.pairs.resize(
-            self.pairs.len().max(layout.steps.len()),
-            [Origin::STAGED; 2],
-        );
+        let blank = Element {
+            bound: Origin::STAGED,
+            next: Origin::STAGED,
+        };
+        self.0.resize(self.0.len().max(layout.steps.len()), blank);
     }
 
-    pub(super) fn bound(&self) -> impl Iterator<Item = &Origin> {
-        self.pairs.iter().map(|pair| &pair[usize::from(self.bound)])
-    }
-
-    /// Those of the next set for the `written` steps, and those of the bound set if it `stays` under them.
-    pub(super) fn merged(&self, written: u64, stays: bool) -> impl Iterator<Item = &Origin> {
-        self.pairs
+    /// The next ones for the `written` steps, and for the rest the bound ones if those `stay`.
+    pub(super) fn merged(&self, written: u64, stay: bool) -> impl Iterator<Item = &Origin> {
+        self.0
             .iter()
-            .zip(0..)
-            .map(move |(pair, at): (_, u32)| match written >> at & 1 != 0 {
-                true => &pair[usize::from(!self.bound)],
-                false if stays => &pair[usize::from(self.bound)],
+            .zip(0..u64::BITS)
+            .map(move |(element, at)| match written >> at & 1 != 0 {
+                true => &element.next,
+                false if stay => &element.bound,
                 false => &Origin::STAGED,
             })
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.pairs.bytes()
+        self.0.bytes()
     }
 }
 
@@ -94,6 +95,16 @@ macro_rules! each {
             $body;
         })*
     };
+}
+
+#[inline(always)]
+fn names_any(descriptor: &Descriptor<'_>, test: impl Fn(RawHandle) -> bool) -> bool {
+    match *descriptor {
+        Descriptor::Handle(handle) => test(handle),
+        Descriptor::Combined(_, sampler) => test(sampler.into()),
+        Descriptor::CombinedHandles(image, sampler) => test(image.into()) || test(sampler.into()),
+        _ => false,
+    }
 }
 
 /// One push to a set number that has steps.
@@ -116,7 +127,7 @@ impl Work {
             store,
             layout: route.layout,
             image_slots: store.heap.arrays.images().view(),
-            overlaid: self.batch.changes_slots(),
+            overlaid: false,
             batch: &mut self.batch,
             images: &mut self.images,
             samplers: &self.samplers,
@@ -135,7 +146,8 @@ impl Work {
 }
 
 impl Direct<'_> {
-    /// Returns `None`, having changed nothing, unless every descriptor has an origin and there is room.
+    /// Returns `None`, having changed nothing, unless every descriptor has an origin and there is room. It leaves
+    /// slots that the batch has changed to [`write`](Self::write), since a call would cost this its registers.
     #[inline(always)]
     pub(super) fn push_all(mut self, descriptors: &[Descriptor<'_>]) -> Option<()> {
         let (count, mut origins) = (
@@ -145,128 +157,161 @@ impl Direct<'_> {
         if self.route.steps.len() != count || count == 0 {
             return None;
         }
-        let changed = self.resolve::<true>(
+        let spared = self.resolver.batch.spares(#[inline(always)] |batch| {
+            each!(true, at in count => if names_any(&descriptors[at], |handle| batch.may_change(handle)) { return true });
+            false
+        });
+        spared.then_some(())?;
+        self.resolve::<true>(
             0,
             descriptors,
             #[inline(always)]
-            |at, origin| _ = origins[at % MAX_DIRECT as usize].write(origin),
+            |at, origin, _| _ = origins[at % MAX_DIRECT as usize].write(origin),
         )?;
         // SAFETY: every step has just been resolved, and there are no more than fit.
         unsafe {
             self.commit::<true>(
-                changed,
                 count,
                 #[inline(always)]
-                |_, at| origins[at % MAX_DIRECT as usize].assume_init(),
+                |at, _| origins[at % MAX_DIRECT as usize].assume_init(),
             )
         }
     }
 
-    /// Gives the steps from `first` on their next origins, and shows each to `found`. Returns whether any differs
-    /// from the bound one, or `None` if a descriptor has no origin.
+    /// Gives the steps from `first` on their next origins. `None` if a descriptor has none.
     #[inline(always)]
-    pub(super) fn resolve<const UNROLL: bool>(
+    pub(super) fn write(mut self, first: usize, descriptors: &[Descriptor<'_>]) -> Option<()> {
+        self.resolver.overlaid = self.resolver.batch.changes_slots();
+        self.resolve::<false>(
+            first,
+            descriptors,
+            #[inline(always)]
+            |_, origin, element| origin.keep(&mut element.next),
+        )
+    }
+
+    /// Commits the `written` steps, with the rest as they are bound, or else blank. `None` if one of those has no
+    /// origin, or there is no room.
+    ///
+    /// # Safety
+    /// Those steps have been [written](Self::write) since the last commit.
+    #[inline(always)]
+    pub(super) unsafe fn commit_written(mut self, written: u64) -> Option<()> {
+        let Route { layout, steps, .. } = self.route;
+        for at in bits(!written).take_while(|&at| at < steps.len()) {
+            let (step, element) = (&steps[at], &mut self.bound.origins.0[at]);
+            element.next = match self.bound.contents {
+                Contents::Direct => element.bound,
+                Contents::Nothing => Origin::of(
+                    layout.bindings[usize::from(step.binding)].initial(step.element.into()),
+                ),
+                _ => return None,
+            };
+            (!element.next.is_staged()).then_some(())?;
+        }
+        // SAFETY: now every step has its next origin.
+        unsafe {
+            self.commit::<false>(
+                steps.len(),
+                #[inline(always)]
+                |_, element| element.next,
+            )
+        }
+    }
+
+    /// Hands `found` the origin of each descriptor, for the steps from `first` on. They may be used only if
+    /// this succeeds.
+    #[inline(always)]
+    fn resolve<const UNROLL: bool>(
         &mut self,
         first: usize,
         descriptors: &[Descriptor<'_>],
-        mut found: impl FnMut(usize, Origin),
-    ) -> Option<bool> {
+        mut found: impl FnMut(usize, Origin, &mut Element),
+    ) -> Option<()> {
         let Self {
             resolver,
             reader,
             route,
             ..
         } = self;
-        let (count, Origins { pairs, bound }) = (descriptors.len(), &mut self.bound.origins);
-        let (steps, bound) = (route.steps.get(first..first + count)?, *bound);
-        // SAFETY: there is a pair for each step.
-        let pairs = unsafe { pairs.get_unchecked_mut(first..first + count) };
-        let (mut changed, mut reads) = (false, false);
+        let (count, mut reads) = (descriptors.len(), false);
+        let steps = route.steps.get(first..first + count)?;
+        // SAFETY: there is an element for each step.
+        let elements = unsafe { self.bound.origins.0.get_unchecked_mut(first..first + count) };
         each!(UNROLL, at in count => resolver.resolve_then(&steps[at], &descriptors[at], #[inline(always)] |origin| {
-            changed = changed || !origin.repeats(&pairs[at][usize::from(bound)]);
             reads |= origin.reads();
-            origin.keep(&mut pairs[at][usize::from(!bound)]);
-            found(at, origin);
+            found(at, origin, &mut elements[at]);
         })?);
-        // Only now is it known that the table is long enough, and that what was found is kept: see `Reader::read`.
-        let readers = &resolver.store.descriptors.readers;
-        if reads && reader.recording != 0 {
-            reader.is_admitted(readers).then_some(())?;
-            pairs
-                .iter()
-                .for_each(|pair| pair[usize::from(!bound)].mark(&mut reader.filter));
-        }
-        (readers.epoch() == reader.checked).then_some(changed)
+        reader
+            .is_current(&resolver.store.descriptors.readers, reads)
+            .then_some(())
     }
 
-    /// Commits the `written` steps, with the rest as they are bound, or else blank. `None` if one of those has no
-    /// origin, or as for [`commit`](Self::commit).
+    /// Writes and binds a set, unless it repeats the bound one. `None` if there is no room or the driver fails.
     ///
     /// # Safety
-    /// The written steps have been resolved since the last commit.
-    #[inline(always)]
-    pub(super) unsafe fn commit_part(&mut self, changed: bool, written: u64) -> Option<()> {
-        let (Route { layout, steps, .. }, Origins { pairs, bound }) =
-            (self.route, &mut self.bound.origins);
-        for at in bits(!written).take_while(|&at| at < steps.len()) {
-            let (step, pair) = (&steps[at], &mut pairs[at]);
-            let origin = match self.bound.contents {
-                Contents::Direct => pair[usize::from(*bound)],
-                Contents::Nothing => Origin::of(
-                    layout.bindings[usize::from(step.binding)].initial(step.element.into()),
-                ),
-                _ => return None,
-            };
-            (!origin.is_staged()).then(|| origin.keep(&mut pair[usize::from(!*bound)]))?;
-        }
-        // SAFETY: now every step has its next origin.
-        unsafe {
-            self.commit::<false>(changed, steps.len(), |origins, at| {
-                origins.pairs.get_unchecked(at)[usize::from(!origins.bound)]
-            })
-        }
-    }
-
-    /// Writes and binds the next set, unless it repeats the bound one. `None` if there is no room or the driver fails.
-    ///
-    /// # Safety
-    /// Each of the `count` steps has its next origin, which `origin` gives, and whose records are kept.
+    /// There are `count` steps, and `origin` gives what each has resolved to.
     #[inline(always)]
     unsafe fn commit<const UNROLL: bool>(
         &mut self,
-        changed: bool,
         count: usize,
-        origin: impl Fn(&Origins, usize) -> Origin,
+        origin: impl Fn(usize, &Element) -> Origin,
     ) -> Option<()> {
         let Self {
             number,
             stream,
             bound,
             resolver,
-            route:
-                Route {
-                    pipeline,
-                    layout,
-                    steps,
-                },
+            reader,
+            route: Route { steps, .. },
             ..
         } = self;
-        if !changed && matches!(bound.contents, Contents::Direct) {
-            *self.repeats += 1;
-            return Some(());
-        }
-        // SAFETY: by the caller's promise. A layout is in use, so the command buffer is recording.
-        dispatch!(
-            &resolver.store.descriptors.driver,
-            |placer, format| unsafe {
-                let set = placer.next_set(stream, pipeline, *number, layout, &mut bound.back)?;
-                let scribe = Scribe::new(resolver.store, format, layout, set);
-                each!(UNROLL, at in count => scribe.write(steps.get_unchecked(at), &origin(&bound.origins, at), resolver.images).ok()?);
-                (bound.origins.bound, bound.contents) = (!bound.origins.bound, Contents::Direct);
-                self.stats.pushes += 1;
-                placer.commit_next(stream, pipeline, *number, layout, set);
+        // SAFETY: there is an element for each step.
+        let (steps, elements) = unsafe {
+            (
+                steps.get_unchecked(..count),
+                bound.origins.0.get_unchecked_mut(..count),
+            )
+        };
+        'changed: {
+            each!(UNROLL, at in count => if !origin(at, &elements[at]).repeats(&elements[at].bound) { break 'changed });
+            if matches!(bound.contents, Contents::Direct) {
+                *self.repeats += 1;
+                return Some(());
             }
-        );
+        }
+        if reader.recording != 0 {
+            each!(UNROLL, at in count => origin(at, &elements[at]).mark(&mut reader.filter));
+        }
+        dispatch!(&resolver.store.descriptors.driver, |placer, format| {
+            // SAFETY: the set number is open. Reading these only now saves registers.
+            let Route {
+                pipeline, layout, ..
+            } = &unsafe { bound.route.unwrap_unchecked() };
+            let (set, location) =
+                placer.next_set(stream, pipeline, *number, layout, &mut bound.back)?;
+            let scribe = Scribe::new(resolver.store, format, layout, set);
+            // The origins can change once nothing can fail. The sooner they do, the less is saved across calls.
+            each!(UNROLL, at in count => {
+                let origin = origin(at, &elements[at]);
+                if !format.can_fail() {
+                    origin.keep(&mut elements[at].bound);
+                }
+                // SAFETY: by the caller's promise, and the backend has given room for the set.
+                unsafe { scribe.copy(&steps[at], &origin) }
+            });
+            // SAFETY: as above.
+            unsafe {
+                each!(UNROLL, at in count => scribe.make(&steps[at], &origin(at, &elements[at]), resolver.images).ok()?);
+            }
+            if format.can_fail() {
+                each!(UNROLL, at in count => origin(at, &elements[at]).keep(&mut elements[at].bound));
+            }
+            bound.contents = Contents::Direct;
+            self.stats.pushes += 1;
+            // SAFETY: a layout is in use, so the command buffer is recording, and the whole set has been written.
+            unsafe { placer.commit_next(stream, pipeline, *number, layout, (set, location)) };
+        });
         Some(())
     }
 }

@@ -98,11 +98,7 @@ impl Work {
             placer.bind_shifted(&mut self.stream, pipeline, number, &set.layout.0, shifted)
         };
         bound.ok()?.then_some(())?;
-        dynamic
-            .offsets
-            .iter_mut()
-            .zip(offsets)
-            .for_each(|(kept, &offset)| *kept = offset);
+        dynamic.offsets[..offsets.len()].copy_from_slice(offsets);
         self.stats.pushes += 1;
         Some(())
     }

@@ -32,8 +32,8 @@ pub(super) struct Origin {
 }
 
 const KIND_SHIFT: u32 = 61;
-const RECORD: u64 = 1;
-const PAIR: u64 = 2;
+const RECORD: u64 = 0;
+const PAIR: u64 = 1;
 const IMAGE: u64 = 3;
 const COMBINED_IMAGE: u64 = 4;
 const UNIFORM: u64 = 6;
@@ -41,7 +41,7 @@ const STORAGE: u64 = 7;
 
 impl Origin {
     /// None: the element is whatever the staging has.
-    pub(super) const STAGED: Self = Self::new(0, 0, 0);
+    pub(super) const STAGED: Self = Self::new(RECORD, RecordId::NONE.0, 0);
 
     /// `high` is a record's ID, or less.
     #[inline(always)]
@@ -66,9 +66,8 @@ impl Origin {
 
     pub(super) fn of(cell: Cell) -> Self {
         match cell.ty() {
-            None => Self::STAGED,
             Some(Type::Combined) => Self::pair(cell.main, cell.sampler),
-            Some(_) => Self::record(cell.main),
+            _ => Self::record(cell.main),
         }
     }
 
@@ -84,12 +83,12 @@ impl Origin {
 
     #[inline(always)]
     fn high(&self) -> u32 {
-        (self.what % (1 << KIND_SHIFT) >> 32) as u32
+        ((self.what % (1 << KIND_SHIFT)) >> 32) as u32
     }
 
     #[inline(always)]
     pub(super) fn is_staged(&self) -> bool {
-        self.what == 0
+        self.what == Self::STAGED.what
     }
 
     /// Whether it names a record, which has to be kept for the builder.
@@ -132,7 +131,7 @@ pub(super) struct Resolver<'a> {
     pub(super) layout: Borrowed<SetData>,
     pub(super) batch: &'a mut Batch,
     pub(super) image_slots: SlotView,
-    /// [`Batch::changes_slots`].
+    /// Whether to look for the batch's own changes. If so, [`Batch::changes_slots`] has just been called.
     pub(super) overlaid: bool,
     pub(super) images: &'a mut ImageCache,
     pub(super) samplers: &'a FxHashMap<Sampler, RecordId>,
@@ -362,15 +361,56 @@ impl<'a, F: Format + ?Sized> Scribe<'a, F> {
         }
     }
 
+    /// Writes a record, and passes over anything else. Doing these first lets their cache misses
+    /// overlap the calls into the driver.
+    ///
     /// # Safety
-    /// The origin was resolved for this step with these images, its records are kept, and the set has room.
+    /// The origin was resolved for this step, its records are kept, and the set has room.
     #[inline(always)]
-    pub(super) unsafe fn write(
+    pub(super) unsafe fn copy(&self, step: &Step, origin: &Origin) {
+        if origin.kind() != RECORD {
+            return;
+        }
+        let (record, offset) = (RecordId(origin.low()), step.offset as usize);
+        // SAFETY: by the caller's promise.
+        unsafe {
+            if step.usual {
+                let size = self.format.usual_size();
+                ptr::copy_nonoverlapping(
+                    self.records.bytes(record, size),
+                    self.set.main.add(offset),
+                    size,
+                );
+            } else {
+                cold_path();
+                let part = if step.ty == Type::Sampler {
+                    self.set.sampler
+                } else {
+                    self.set.main
+                };
+                copy(
+                    self.records.bytes(record, step.size as usize),
+                    part.add(offset),
+                    step.size as usize,
+                );
+            }
+        }
+    }
+
+    /// Writes what [`copy`](Self::copy) passes over.
+    ///
+    /// # Safety
+    /// As for that, and these are the images that it was resolved with.
+    #[inline(always)]
+    pub(super) unsafe fn make(
         &self,
         step: &Step,
         origin: &Origin,
         images: &ImageCache,
     ) -> Result<()> {
+        if origin.kind() == RECORD {
+            return Ok(());
+        }
         let (record, to) = (
             RecordId(origin.low()),
             self.set.main.wrapping_add(step.offset as usize),
@@ -388,26 +428,7 @@ impl<'a, F: Format + ?Sized> Scribe<'a, F> {
         });
         // SAFETY: by the caller's promise.
         unsafe {
-            if origin.kind() == RECORD && step.usual {
-                let size = self.format.usual_size();
-                ptr::copy_nonoverlapping(self.records.bytes(record, size), to, size);
-                return Ok(());
-            }
             match origin.kind() {
-                RECORD => {
-                    cold_path();
-                    let part = if step.ty == Type::Sampler {
-                        self.set.sampler
-                    } else {
-                        self.set.main
-                    };
-                    let size = step.size as usize;
-                    copy(
-                        self.records.bytes(record, size),
-                        part.add(step.offset as usize),
-                        size,
-                    );
-                }
                 UNIFORM => return self.format.encode(Type::Uniform, range, to),
                 STORAGE => return self.format.encode(Type::Storage, range, to),
                 IMAGE => self.format.place_image(step.ty, described(), to),

@@ -71,11 +71,19 @@ impl Builder<'_> {
         })
     }
 
-    #[cold]
     #[inline(never)]
     fn push_all_in_general(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let pipeline = self.work.bindings.current()?;
         let layout = per_draw_layout(&pipeline, number)?;
+        let (store, work) = self.parts();
+        let whole = !descriptors.is_empty() && descriptors.len() == layout.steps.len();
+        if whole
+            && work.direct(store, number).and_then(|direct| direct.write(0, descriptors)).is_some()
+            // SAFETY: every step has just been written.
+            && work.direct(store, number).and_then(|direct| unsafe { direct.commit_written(u64::MAX) }).is_some()
+        {
+            return Ok(());
+        }
         let mut push = || {
             if layout.has(Type::Inline) {
                 return Err(ErrorKind::InvalidCall(
@@ -332,7 +340,7 @@ impl Work {
             layout,
             staging,
         }
-        .recall(bound.origins.bound())
+        .recall(bound.origins.merged(0, true))
     }
 
     /// Fills the back staging of set `number` with what is bound, and the steps that have been `written` since.
@@ -363,6 +371,8 @@ impl Work {
         };
         let staging = &mut bound.back;
         staging.copy_from(under, layout);
+        let found = bound.origins.merged(written, false);
+        found.for_each(|origin| origin.mark(&mut reader.filter));
         let origins = bound
             .origins
             .merged(written, matches!(bound.contents, Contents::Direct));

@@ -11,6 +11,8 @@ use crate::{
 pub(crate) struct Reader {
     /// The last epoch in which the builder checked that its table is long enough.
     pub(super) checked: u64,
+    /// The same, if it may also read in that epoch. Otherwise zero.
+    reading: u64,
     admitted: u64,
     /// Zero for a frame's builder.
     pub(crate) recording: u64,
@@ -23,7 +25,7 @@ impl Reader {
             self.filter = ReadFilter::default();
         }
         (self.recording, self.admitted) = (recording, if recording == 0 { epoch } else { 0 });
-        self.checked = epoch;
+        self.set_checked(epoch);
     }
 
     /// Whether [`Readers`] knows of it.
@@ -31,10 +33,20 @@ impl Reader {
         self.recording != 0 && self.admitted != 0
     }
 
-    /// Whether what a recording has just found is kept for it, once it has been marked.
+    pub(super) fn set_checked(&mut self, epoch: u64) {
+        self.checked = epoch;
+        self.reading = if self.recording == 0 || self.admitted == epoch {
+            epoch
+        } else {
+            0
+        };
+    }
+
+    /// Whether the table is long enough, and if the builder `reads`, whether the records that it has just found are
+    /// kept for it. A recording must still mark those.
     #[inline(always)]
-    pub(super) fn is_admitted(&self, readers: &Readers) -> bool {
-        readers.epoch() == self.admitted
+    pub(super) fn is_current(&self, readers: &Readers, reads: bool) -> bool {
+        readers.epoch() == if reads { self.reading } else { self.checked }
     }
 
     /// Returns what `load` finds, which is then kept for the builder's commands.
@@ -54,6 +66,7 @@ impl Reader {
                 0 => epoch,
                 recording => readers.admit(recording),
             };
+            self.set_checked(self.checked);
         }
     }
 

@@ -49,7 +49,7 @@ impl Builder<'_> {
         {
             self.relocate(TableRequest::New, [0; 2])?;
         }
-        self.work.reader.checked = epoch;
+        self.work.reader.set_checked(epoch);
         Ok(())
     }
 
@@ -68,7 +68,7 @@ impl Builder<'_> {
                 .tables
                 .iter_mut()
                 .for_each(|loan| self.lender.claim_table(loan));
-            reader.checked = 0;
+            reader.set_checked(0);
         }
     }
 

@@ -19,8 +19,6 @@ pub struct SetWriter<'a> {
     staged: bool,
     /// The steps that have been written directly, as a mask.
     written: u64,
-    /// Whether any of those differs from what is bound.
-    changed: bool,
     failure: Option<Error>,
 }
 
@@ -44,7 +42,6 @@ impl<'a> SetWriter<'a> {
             layout,
             staged: false,
             written: 0,
-            changed: false,
             failure: None,
         }
     }
@@ -90,10 +87,9 @@ impl<'a> SetWriter<'a> {
         let steps = u64::MAX >> (64 - count) << first;
         // Should it fail, some of these are spoilt. They are staged next.
         self.written &= !steps;
-        self.changed |= self
-            .work
+        self.work
             .direct(self.store, self.number)?
-            .resolve::<false>(first, descriptors, |_, _| ())?;
+            .write(first, descriptors)?;
         self.written |= steps;
         Some(())
     }
@@ -144,12 +140,12 @@ impl<'a> SetWriter<'a> {
 
     #[inline(always)]
     fn commit_directly(&mut self) -> Option<()> {
-        let mut direct = self
+        let direct = self
             .work
             .direct(self.store, self.number)
             .filter(|_| !self.staged)?;
         // SAFETY: `write_directly` has resolved those steps.
-        unsafe { direct.commit_part(self.changed, self.written) }
+        unsafe { direct.commit_written(self.written) }
     }
 }
 

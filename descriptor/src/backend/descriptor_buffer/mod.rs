@@ -87,7 +87,7 @@ impl Buffer {
 
     /// # Safety
     /// `data` is valid for `ty`, and `to` has room for `size` bytes, which is the descriptor's size.
-    #[inline]
+    #[inline(always)]
     unsafe fn get(&self, ty: Type, data: vk::DescriptorDataEXT<'_>, size: u32, to: *mut u8) {
         let info = vk::DescriptorGetInfoEXT {
             ty: ty.vk(),

@@ -96,7 +96,7 @@ impl Heap {
 
     /// # Safety
     /// `data` is null or what `ty` takes, and `to` has room for `ty`.
-    #[inline]
+    #[inline(always)]
     unsafe fn write(&self, ty: Type, data: *const c_void, to: *mut u8) -> Result<()> {
         let described = if ty == Type::Combined {
             Type::SampledImage
@@ -185,6 +185,11 @@ impl Heap {
 }
 
 impl Format for Heap {
+    #[inline(always)]
+    fn can_fail(&self) -> bool {
+        true
+    }
+
     fn sizes(&self) -> [u32; TYPES] {
         self.sizes
     }

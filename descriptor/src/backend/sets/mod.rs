@@ -316,20 +316,14 @@ impl Placer for Sets {
     #[inline(always)]
     fn next_set(
         &self,
-        stream: &Stream,
+        stream: &mut Stream,
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
         staging: &mut Staging,
-    ) -> Option<Destination> {
-        let has_set = || {
-            stream
-                .cursors
-                .get(set.id as usize)
-                .is_some_and(|cursor| !cursor.is_empty())
-        };
-        (self.pushes(pipeline, number).is_some() || has_set())
-            .then(|| Destination::at(staging.parts(set).main))
+    ) -> Option<(Destination, u64)> {
+        let taken = self.take_set(stream, pipeline, number, set)?;
+        Some((Destination::at(staging.parts(set).main), taken.as_raw()))
     }
 
     #[inline(always)]
@@ -339,15 +333,14 @@ impl Placer for Sets {
         pipeline: &PreparedPipeline,
         number: u32,
         set: &PreparedSet,
-        written: Destination,
+        (data, location): (Destination, u64),
     ) {
-        // SAFETY: the same contract, so there is a set to take. A layout that has steps has a template.
-        unsafe {
-            let taken = self
-                .take_set(stream, pipeline, number, set)
-                .unwrap_unchecked();
-            self.commit_whole(stream, pipeline, number, set, (taken, written.main))
-        }
+        let whole = (
+            vk::DescriptorSet::from_raw(location),
+            data.main.cast_const(),
+        );
+        // SAFETY: the same contract, and a layout that has steps has a template.
+        unsafe { self.commit_whole(stream, pipeline, number, set, whole) }
     }
 
     unsafe fn commit(

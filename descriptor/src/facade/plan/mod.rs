@@ -16,8 +16,6 @@ use crate::{
 };
 
 const FRAGMENT_MASK: &CStr = ash::amd::shader_fragment_mask::NAME;
-/// The most frames in flight.
-
 /// The backend chosen for a physical device, and what its device must enable.
 ///
 /// `Display` prints the choice, why each other backend lost, and the limits in force.

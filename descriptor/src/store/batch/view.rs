@@ -54,8 +54,8 @@ impl Overlay {
             self.values.clear();
             self.seen = 0;
         }
-        if let Some(shadow) = self.shadow.as_mut().filter(|_| self.cast > op) {
-            shadow.0.fill(0);
+        if self.cast > op {
+            self.shadow.iter_mut().for_each(|shadow| shadow.0.fill(0));
             self.cast = 0;
         }
     }
@@ -106,14 +106,19 @@ impl Batch {
         }
     }
 
-    /// Whether it changes any slot. If so, [`may_change`](Self::may_change) is then up to date.
+    /// Whether it changes any slot. [`may_change`](Self::may_change) is then up to date.
     #[inline(always)]
     pub(crate) fn changes_slots(&mut self) -> bool {
-        let any = self.ops.len() != self.set_ops.len();
-        if any && self.overlay.cast != self.ops.len() {
+        if self.overlay.cast != self.ops.len() {
             self.cast_shadow();
         }
-        any
+        self.ops.len() != self.set_ops.len()
+    }
+
+    /// Whether it certainly changes none of the slots that `any` tries. It may say no though that is so.
+    #[inline(always)]
+    pub(crate) fn spares(&self, any: impl FnOnce(&Self) -> bool) -> bool {
+        self.ops.is_empty() || self.overlay.cast == self.ops.len() && !any(self)
     }
 
     #[inline(always)]
@@ -137,8 +142,9 @@ impl Batch {
     #[inline(never)]
     fn cast_shadow(&mut self) {
         let Overlay { shadow, cast, .. } = &mut self.overlay;
-        let shadow = shadow.get_or_insert_with(|| Box::new(Shadow([0; _])));
-        for op in &self.ops[std::mem::replace(cast, self.ops.len())..] {
+        let new = &self.ops[std::mem::replace(cast, self.ops.len())..];
+        for op in new.iter().filter(|op| op.verb != Verb::Set) {
+            let shadow = shadow.get_or_insert_with(|| Box::new(Shadow([0; _])));
             shadow.0[Shadow::word(op.target)] |= 1 << (op.target.0 % 64);
         }
     }

@@ -18,6 +18,8 @@ pub enum Phase {
     Pending,
 }
 
+pub type Reserved = Vec<(u64, std::ops::Range<u64>)>;
+
 /// A command buffer that has not yet completed.
 #[derive(Default)]
 pub struct Recording {
@@ -25,7 +27,7 @@ pub struct Recording {
     /// The objects that its commands name.
     pub uses: BTreeSet<u64>,
     /// The heaps that it has bound with a reserved range, and where that lies in each.
-    pub reserved: Vec<(u64, std::ops::Range<u64>)>,
+    pub reserved: Reserved,
     pub bindings: Bindings,
     transfers: Vec<Transfer>,
 }

@@ -121,7 +121,7 @@ pub struct State {
     pub descriptors: Vec<Descriptor>,
     pub recordings: BTreeMap<u64, Recording>,
     /// Command buffers that have yet to be reset, with their reserved ranges.
-    pub completed: VecDeque<(u64, Vec<(u64, std::ops::Range<u64>)>)>,
+    pub completed: VecDeque<(u64, super::commands::Reserved)>,
     pub recordings_begun: u64,
     pub samplers: u64,
     /// The user data of the allocation callbacks that every object must have, or zero for none.
