@@ -16,6 +16,9 @@ use crate::record::{Disturbance, Record};
 use crate::stats::{median, milliseconds, quantile};
 use crate::workload::{TEXTURES, first_texture};
 
+/// The time of each frame, and the loader's worst wait.
+type Play = (Vec<f64>, f64);
+
 const MOST: u32 = 1_048_575;
 /// A stall of Bindery's comes at the same frame each time, and one of the machine's does not. So each
 /// figure is the median of this many plays.
@@ -160,9 +163,8 @@ impl Played {
         let plays: Vec<_> = (0..PLAYS)
             .map(|_| scenario.play(instance, backend))
             .collect::<Result<_>>()?;
-        let across = |figure: &dyn Fn(&(Vec<f64>, f64)) -> f64| {
-            median(&Vec::from_iter(plays.iter().map(figure)))
-        };
+        let across =
+            |figure: &dyn Fn(&Play) -> f64| median(&Vec::from_iter(plays.iter().map(figure)));
         let frames_ms: Vec<_> = (0..plays[0].0.len())
             .map(|frame| across(&|play| play.0[frame]))
             .collect();

@@ -157,11 +157,11 @@ impl Direct<'_> {
         if self.route.steps.len() != count || count == 0 {
             return None;
         }
-        let spared = self.resolver.batch.spares(#[inline(always)] |batch| {
-            each!(true, at in count => if names_any(&descriptors[at], |handle| batch.may_change(handle)) { return true });
-            false
-        });
-        spared.then_some(())?;
+        let batch = &*self.resolver.batch;
+        if !batch.is_empty() {
+            batch.has_shadow().then_some(())?;
+            each!(true, at in count => if names_any(&descriptors[at], |handle| batch.may_change(handle)) { return None });
+        }
         self.resolve::<true>(
             0,
             descriptors,

@@ -53,7 +53,7 @@ impl Builder<'_> {
     ///
     /// This is the fastest way to give a draw its own set, above all from an array. Pushing a set again while
     /// it is bound usually records nothing.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))] // Unoptimised, a copy at each call would be large.
     pub fn push_all(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let (store, work) = self.parts();
         if work

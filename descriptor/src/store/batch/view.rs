@@ -109,16 +109,16 @@ impl Batch {
     /// Whether it changes any slot. [`may_change`](Self::may_change) is then up to date.
     #[inline(always)]
     pub(crate) fn changes_slots(&mut self) -> bool {
-        if self.overlay.cast != self.ops.len() {
+        if !self.has_shadow() {
             self.cast_shadow();
         }
         self.ops.len() != self.set_ops.len()
     }
 
-    /// Whether it certainly changes none of the slots that `any` tries. It may say no though that is so.
+    /// Whether [`may_change`](Self::may_change) is up to date.
     #[inline(always)]
-    pub(crate) fn spares(&self, any: impl FnOnce(&Self) -> bool) -> bool {
-        self.ops.is_empty() || self.overlay.cast == self.ops.len() && !any(self)
+    pub(crate) fn has_shadow(&self) -> bool {
+        self.overlay.cast == self.ops.len()
     }
 
     #[inline(always)]
