@@ -414,7 +414,7 @@ pub fn summary(case: &str) -> &'static str {
         "heap-idle-1m" => "per replacement of 100, with capacity 1,000,000 and 8,192 live",
         "heap-full" => "per replacement of 100, scattered over 1,000,000 live slots",
         "disturb-sets" => {
-            "per frame that creates, binds and drops 20 sets, with every image reserved"
+            "per frame that creates, binds and drops 20 sets, with a million images reserved"
         }
         "disturb-growth" => "per frame that inserts 1,000 images, up to 1,000,000",
         "disturb-reserve" => {

@@ -65,6 +65,22 @@ void binderyReport(uint handle, uint kind) {
     }
 }
 
+// Not every device lets the stages before rasterisation write.
+[ForceInline]
+bool binderyMayWrite() {
+#ifdef BINDERY_VERTEX_STORES
+    return true;
+#else
+    __stage_switch {
+    case vertex: return false;
+    case hull: return false;
+    case domain: return false;
+    case geometry: return false;
+    default: return true;
+    }
+#endif
+}
+
 // Returns the handle's index, or reports the handle and returns `otherwise`.
 uint binderyCheck(uint handle, uint kind, uint mask, uint otherwise) {
     uint index = handle & mask;
@@ -73,21 +89,9 @@ uint binderyCheck(uint handle, uint kind, uint mask, uint otherwise) {
             return index;
         }
     }
-#ifdef BINDERY_VERTEX_STORES
-    binderyReport(handle, kind);
-#else
-    // Not every device lets these stages write.
-    __stage_switch {
-    case vertex:
-    case hull:
-    case domain:
-    case geometry:
-        break;
-    default:
+    if (binderyMayWrite()) {
         binderyReport(handle, kind);
-        break;
     }
-#endif
     return otherwise;
 }
 

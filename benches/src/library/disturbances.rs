@@ -27,7 +27,7 @@ const LOADER_PAUSE: Duration = Duration::from_micros(100);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scenario {
-    /// With every image reserved, each frame creates, binds and drops 20 sets of 8 images.
+    /// With a million images reserved, each frame creates, binds and drops 20 sets of 8 images.
     Sets,
     /// The heap grows to a million images, at 1,000 inserts a frame.
     Growth,
@@ -49,14 +49,15 @@ impl Scenario {
         } else {
             TEXTURES
         };
+        let most = if self == Self::Sets { 1_000_000 } else { MOST };
         let (mut library, mut frames) = Library::new(
             instance,
             backend,
-            TEXTURES..=MOST,
+            TEXTURES..=most,
             (0..live).map(first_texture),
         )?;
         if self == Self::Sets {
-            library.bindery.reserve(MOST - live)?;
+            library.bindery.reserve(most - live)?;
         }
         for _ in 0..100 {
             frames.run(&library.bindery, |_| Ok(()))?;

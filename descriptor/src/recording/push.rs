@@ -9,6 +9,7 @@ use super::{
     Builder, Owner, SetWriter, TableRequest, Work,
     assembly::Assembly,
     bindings::{Contents, no_such_set},
+    direct::Origins,
 };
 use crate::{
     layout::{Role, SetUsage, table},
@@ -275,7 +276,7 @@ impl Builder<'_> {
 }
 
 impl Work {
-    /// `layout` is that of set `number` in the pipeline layout in use, and is staged.
+    /// The back staging of set `number`. `layout` is that number's in the pipeline layout in use, and is staged.
     pub(super) fn assembly<'a>(
         &'a mut self,
         store: &'a Store,
@@ -283,26 +284,33 @@ impl Work {
         number: u32,
         layout: &'a SetData,
     ) -> Assembly<'a> {
-        let Self {
-            bindings,
-            batch,
-            reader,
-            samplers,
-            records,
-            images,
-            ..
-        } = self;
-        let staging = &mut bindings.bound(pipeline, number).back;
-        Assembly {
+        self.assembly_in(store, (pipeline, number), layout, false).0
+    }
+
+    /// The same, or the `front` one, with the set number's origins.
+    fn assembly_in<'a>(
+        &'a mut self,
+        store: &'a Store,
+        (pipeline, number): (&PipelineData, u32),
+        layout: &'a SetData,
+        front: bool,
+    ) -> (Assembly<'a>, &'a Origins) {
+        let bound = self.bindings.bound(pipeline, number);
+        let assembly = Assembly {
             store,
-            batch,
-            reader,
-            samplers,
-            records,
-            images,
+            batch: &mut self.batch,
+            reader: &mut self.reader,
+            samplers: &mut self.samplers,
+            records: &mut self.records,
+            images: &mut self.images,
             layout,
-            staging,
-        }
+            staging: if front {
+                &mut bound.front
+            } else {
+                &mut bound.back
+            },
+        };
+        (assembly, &bound.origins)
     }
 
     /// If set `number` was written directly, puts the same set into its front staging too.
@@ -312,35 +320,16 @@ impl Work {
         pipeline: &PipelineData,
         number: u32,
     ) -> Result<()> {
-        let Self {
-            bindings,
-            batch,
-            reader,
-            samplers,
-            records,
-            images,
-            ..
-        } = self;
-        let (bound, layout) = (
-            bindings.bound(pipeline, number),
-            &*pipeline.sets[number as usize].0,
-        );
-        if !matches!(bound.contents, Contents::Direct) {
+        if !matches!(
+            self.bindings.bound(pipeline, number).contents,
+            Contents::Direct
+        ) {
             return Ok(());
         }
-        let staging = &mut bound.front;
-        staging.complete = true;
-        Assembly {
-            store,
-            batch,
-            reader,
-            samplers,
-            records,
-            images,
-            layout,
-            staging,
-        }
-        .recall(bound.origins.merged(0, true))
+        let layout = &pipeline.sets[number as usize].0;
+        let (mut assembly, origins) = self.assembly_in(store, (pipeline, number), layout, true);
+        assembly.staging.complete = true;
+        assembly.recall(origins.merged(0, true))
     }
 
     /// Fills the back staging of set `number` with what is bound, and the steps that have been `written` since.
@@ -351,17 +340,8 @@ impl Work {
         (pipeline, number): (&PipelineData, u32),
         written: u64,
     ) -> Result<()> {
-        let Self {
-            bindings,
-            batch,
-            reader,
-            samplers,
-            records,
-            images,
-            ..
-        } = self;
         let (bound, layout) = (
-            bindings.bound(pipeline, number),
+            self.bindings.bound(pipeline, number),
             &*pipeline.sets[number as usize].0,
         );
         let under = if matches!(bound.contents, Contents::Staged) {
@@ -369,24 +349,13 @@ impl Work {
         } else {
             &layout.blank
         };
-        let staging = &mut bound.back;
-        staging.copy_from(under, layout);
-        let found = bound.origins.merged(written, false);
-        found.for_each(|origin| origin.mark(&mut reader.filter));
-        let origins = bound
-            .origins
-            .merged(written, matches!(bound.contents, Contents::Direct));
-        Assembly {
-            store,
-            batch,
-            reader,
-            samplers,
-            records,
-            images,
-            layout,
-            staging,
-        }
-        .recall(origins)
+        bound.back.copy_from(under, layout);
+        let direct = matches!(bound.contents, Contents::Direct);
+        let (mut assembly, origins) = self.assembly_in(store, (pipeline, number), layout, false);
+        origins
+            .merged(written, false)
+            .for_each(|origin| origin.mark(&mut assembly.reader.filter));
+        assembly.recall(origins.merged(written, direct))
     }
 
     /// Notes what a recording's draw found in the handles that it named, for a refresh to compare.

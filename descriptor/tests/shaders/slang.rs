@@ -222,6 +222,21 @@ fn unchecked_slang_has_no_check_buffers_no_tag_and_no_atomic() {
 }
 
 #[test]
+fn a_checked_vertex_shader_writes_nothing_unless_it_is_allowed_to() {
+    let source = r#"import bindery;
+        [[vk::push_constant]] SampledImageHandle image;
+        [shader("vertex")] float4 main() : SV_Position { return image.get<Texture2D>().Load(int3(0)); }"#;
+    let writes = |defines: &[&str]| {
+        let module = dr::load_words(compile(source, defines).unwrap()).unwrap();
+        module
+            .all_inst_iter()
+            .any(|inst| inst.class.opcode == Op::AtomicCompareExchange)
+    };
+    assert!(!writes(&["BINDERY_CHECKED"]));
+    assert!(writes(&["BINDERY_CHECKED", "BINDERY_VERTEX_STORES"]));
+}
+
+#[test]
 fn every_operand_that_comes_from_the_heap_is_decorated_non_uniform() {
     for code in [&PLAIN, &CHECKED] {
         let module = dr::load_words(&**code).unwrap();
