@@ -161,11 +161,12 @@ void bindery_report(uint handle, uint kind, uint tag) {
 uint bindery_check(uint handle, uint kind, uint mask, uint tag, uint otherwise) {
     uint index = handle & mask;
     uvec2 array = bindery_live.arrays[kind];
-    if (index < array.y && bindery_live.handles[array.x + index] == handle) {
-        return index;
+    bool live = index < array.y && bindery_live.handles[array.x + index] == handle;
+    if (!live) {
+        bindery_report(handle, kind, tag);
     }
-    bindery_report(handle, kind, tag);
-    return otherwise;
+    // Not a branch: SwiftShader leaves a branch's result undefined in idle lanes, and indexes with it anyway.
+    return mix(otherwise, index, live);
 }
 
 uint bindery_check(uint handle, uint kind, uint mask, uint tag) {

@@ -84,15 +84,14 @@ bool binderyMayWrite() {
 // Returns the handle's index, or reports the handle and returns `otherwise`.
 uint binderyCheck(uint handle, uint kind, uint mask, uint otherwise) {
     uint index = handle & mask;
-    if (index < binderyLive[2 * kind + 1]) {
-        if (binderyLive[liveHeader + binderyLive[2 * kind] + index] == handle) {
-            return index;
+    bool live = index < binderyLive[2 * kind + 1] && binderyLive[liveHeader + binderyLive[2 * kind] + index] == handle;
+    if (binderyMayWrite()) {
+        if (!live) {
+            binderyReport(handle, kind);
         }
     }
-    if (binderyMayWrite()) {
-        binderyReport(handle, kind);
-    }
-    return otherwise;
+    // Not a branch, for the reason that bindery.glsl gives.
+    return select(live, index, otherwise);
 }
 
 #define IF_IS(Type, shape) if (T is Type) return shape;

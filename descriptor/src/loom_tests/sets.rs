@@ -64,6 +64,7 @@ impl World {
             flags: vk::DescriptorBindingFlags::empty(),
             immutable: Vec::new(),
             planes: 1,
+            alike_until: 0,
             blank: Cell::word(0),
         });
         let (layout, bytes) = (

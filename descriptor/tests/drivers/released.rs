@@ -33,6 +33,12 @@ fn a_per_draw_shader_of_version_1_reads_every_kind_of_handle() {
 
 #[test]
 fn a_checked_shader_of_version_1_reads_every_kind_of_handle_and_reports_a_stale_one() {
+    if lab::driver().is_some_and(|driver| driver.name == "swiftshader") {
+        // It crashes at random: see "Known faults elsewhere" in docs/shaders.md.
+        return lab::skip(format_args!(
+            "SwiftShader indexes with what a branch leaves in idle lanes"
+        ));
+    }
     Setup::needing(&[Need::Indexing])
         .with(|config| config.shader_checks = true)
         .run(|rig| {
