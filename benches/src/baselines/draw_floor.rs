@@ -112,6 +112,12 @@ impl Floor {
             // SAFETY: the frame's part of the ring holds `ITEMS` sets, and the cache every texture.
             unsafe {
                 let set = mapped.data.as_ptr().add(offset as usize);
+                // Bindery does the same.
+                #[cfg(target_arch = "x86_64")]
+                for line in 0..4 {
+                    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+                    _mm_prefetch::<_MM_HINT_T0>(set.wrapping_add(1024 + 64 * line).cast());
+                }
                 (*range).address = uniforms + draw.offset();
                 get(device, &info, uniform_size, set.add(uniform_at).cast());
                 for (at, texture) in image_at.into_iter().zip(draw.textures) {

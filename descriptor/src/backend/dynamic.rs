@@ -5,7 +5,7 @@
 use ash::vk;
 
 use super::Destination;
-use crate::vocabulary::Type;
+use crate::vocabulary::{Buffer, BufferRange, Source, Type};
 
 /// How a backend applies a layout's offsets.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -42,6 +42,16 @@ impl Base {
     #[inline(always)]
     pub(crate) fn allows(&self, offset: u32) -> bool {
         offset & self.misaligned == 0 && offset <= self.most
+    }
+
+    /// Goes on with its range at an offset that it allows.
+    #[inline(always)]
+    pub(crate) fn at<T>(&self, offset: u32, then: impl FnOnce(Source<'_>) -> T) -> T {
+        then(Source::Buffer(BufferRange {
+            buffer: &Buffer::checked(self.buffer),
+            offset: self.address + u64::from(offset),
+            size: self.size,
+        }))
     }
 }
 

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     device::Gpu,
-    vocabulary::{Buffer, BufferRange, Error, Result, Source, Type},
+    vocabulary::{Error, Result, Type},
 };
 
 /// The most bytes in a page's buffer, so that offsets and their sums fit 32 bits.
@@ -274,15 +274,7 @@ impl<E: Extension> Placer for Mapped<E> {
             (words[0], words)
         };
         for (base, &offset) in bases.iter().zip(offsets) {
-            let (to, buffer) = (
-                ring.address(0, start + base.place),
-                Buffer::checked(base.buffer),
-            );
-            let range = BufferRange {
-                buffer: &buffer,
-                offset: base.address + u64::from(offset),
-                size: base.size,
-            };
+            let to = ring.address(0, start + base.place);
             // SAFETY: the place lies in the room just taken, and the base allows the offset.
             unsafe {
                 match base.bytes {
@@ -291,7 +283,11 @@ impl<E: Extension> Placer for Mapped<E> {
                         to,
                         self.extension.sizes()[base.ty as usize] as usize,
                     ),
-                    None => self.extension.encode(base.ty, Source::Buffer(range), to)?,
+                    None => base.at(
+                        offset,
+                        #[inline(always)]
+                        |range| self.extension.encode(base.ty, range, to),
+                    )?,
                 }
             }
         }

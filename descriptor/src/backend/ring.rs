@@ -3,10 +3,14 @@
 use std::{ptr, sync::Arc};
 
 use super::{Destination, Footprint, Loan, Page, PreparedSet, page::UNIT};
+use crate::support::prefetch;
 
 /// The size of a first block, and of the largest. Each block is four times the last, so a recording
 /// of one draw takes little, and a long one seldom takes the page's lock.
-const BLOCKS: [(u32, u32); 2] = [(512, 32 << 10), (UNIT, 2 << 10)];
+const BLOCKS: [(u32, u32); 2] = [(512, 128 << 10), (UNIT, 2 << 10)];
+
+/// How far ahead of the set being written its successors' room is fetched.
+const AHEAD: usize = 1024;
 
 pub(super) struct Ring {
     base: Destination,
@@ -100,6 +104,8 @@ impl Ring {
             main: self.address(0, first),
             sampler: self.address(zones - 1, second),
         };
+        // Where the memory is cached, stores that miss would hold up all others. Elsewhere this does nothing.
+        (0..4).for_each(|line| prefetch(destination.main.wrapping_add(AHEAD + 64 * line)));
         Some((destination, [first, second]))
     }
 

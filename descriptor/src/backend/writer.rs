@@ -78,21 +78,34 @@ impl<'a> Writer<'a> {
         Some(destination)
     }
 
-    /// Drains `dirty`, copying the descriptor that `read` gives for each of those elements, if any.
+    /// Drains `dirty`, copying the descriptor that `read` gives for each of those elements, if any. That is handed
+    /// `size` too, as a constant where it can be.
     ///
     /// # Safety
-    /// Each is `size` bytes that suit the binding, and lasts until the writer is dropped.
+    /// Each is `size` bytes that suit the binding.
     #[inline]
     pub(crate) unsafe fn copy_all(
         &mut self,
         binding: &BindingShape,
         size: usize,
         dirty: &mut DirtySet,
-        read: impl Fn(usize) -> Option<*mut u8> + Copy,
+        read: impl Fn(usize, usize) -> Option<*const u8> + Copy,
     ) {
         let Some(base) = self.location.mapped else {
-            // SAFETY: the same contract.
-            return unsafe { with_size!(size => self.list_all(binding, size, dirty, read)) };
+            let mut stats = Stats::default();
+            drain(
+                dirty,
+                move |at| read(at, size),
+                &mut stats,
+                |block| {
+                    // SAFETY: the same contract.
+                    unsafe { self.list.add_all(binding, block) };
+                    if self.list.len() > MOST_WAITING {
+                        self.flush();
+                    }
+                },
+            );
+            return *self.stats += stats;
         };
         let (part, place) = (
             usize::from(binding.ty == Type::Sampler),
@@ -102,51 +115,33 @@ impl<'a> Writer<'a> {
         let stride = place.stride[part] as usize;
 
         if (size, stride, first.addr() % LINE) == (LINE, LINE, 0) {
-            let lines = &mut LineWriter::new();
-            // SAFETY: the source has this size, and by `new`'s contract the element exists and is ours.
-            drain(dirty, read, self.stats, move |element, from| unsafe {
-                lines.copy(from, first.add(element * LINE))
-            });
+            let lines = &LineWriter;
+            drain(
+                dirty,
+                move |at| read(at, LINE),
+                self.stats,
+                move |block| {
+                    for &(element, from) in block {
+                        // SAFETY: the source has this size, and by `new`'s contract the element exists and is ours.
+                        unsafe { lines.copy(from, first.add(element * LINE)) }
+                    }
+                },
+            );
         } else {
-            // SAFETY: as above.
-            with_size!(size => drain(dirty, read, self.stats, move |element, from| unsafe {
-                ptr::copy_nonoverlapping(from, first.add(element * stride), size)
+            with_size!(size => drain(dirty, move |at| read(at, size), self.stats, move |block| {
+                for &(element, from) in block {
+                    // SAFETY: as above.
+                    unsafe { ptr::copy_nonoverlapping(from, first.add(element * stride), size) }
+                }
             }));
         }
     }
 
-    /// [`copy_all`](Self::copy_all) for a pooled set. Each word's descriptors are fetched a word ahead.
-    #[inline(always)]
-    unsafe fn list_all(
-        &mut self,
-        binding: &BindingShape,
-        size: usize,
-        dirty: &mut DirtySet,
-        read: impl Fn(usize) -> Option<*mut u8> + Copy,
-    ) {
-        let elements = |(at, word): (usize, u64)| bits(word).map(move |bit| at * 64 + bit);
-        let mut list = |word| {
-            for element in elements(word) {
-                if let Some(from) = read(element)
-                    && let Some(to) = self.destination(binding, element as u32, binding.ty)
-                {
-                    // SAFETY: both ends have the type's size.
-                    unsafe { ptr::copy_nonoverlapping(from, to.main, size) };
-                }
-            }
-        };
-        let mut fetched = (0, 0);
-        dirty.drain_words(|at, word| {
-            elements((at, word))
-                .filter_map(read)
-                .for_each(|from| prefetch(from));
-            list(std::mem::replace(&mut fetched, (at, word)));
-            0
-        });
-        list(fetched);
-    }
-
+    #[inline]
     fn flush(&mut self) {
+        if self.list.len() == 0 {
+            return;
+        }
         self.list
             .flush(vk::DescriptorSet::from_raw(self.location.raw), |writes| {
                 // SAFETY: every write has been checked, and by `new`'s contract the set is ours to update.
@@ -162,30 +157,38 @@ impl Drop for Writer<'_> {
     }
 }
 
-/// Empties `dirty` in order, through `place`, and counts its elements and ranges.
-#[inline(always)]
+/// Empties `dirty` in order, and counts its elements and ranges. `place` gets a block of elements at a time, whose
+/// sources have all been asked for by then: they are scattered, and seldom in the cache.
+#[inline(never)] // Each of its loops then has the registers to itself.
 fn drain(
     dirty: &mut DirtySet,
-    read: impl Fn(usize) -> Option<*mut u8>,
+    read: impl Fn(usize) -> Option<*const u8>,
     stats: &mut Stats,
-    mut place: impl FnMut(usize, *mut u8),
+    mut place: impl FnMut(&[(usize, *const u8)]),
 ) {
+    const BLOCK: usize = 64;
+    let (mut block, mut len) = ([(0, ptr::null()); 2 * BLOCK], 0);
     let (mut placed, mut ranges, mut continues) = (0, 0, usize::MAX);
     dirty.drain_words(
         #[inline(always)]
         |at, word| {
             for element in bits(word).map(|bit| at * 64 + bit) {
-                placed += 1;
                 if let Some(from) = read(element) {
-                    place(element, from);
+                    prefetch(from);
+                    block[len % (2 * BLOCK)] = (element, from);
+                    len += 1;
                 }
             }
-
+            if len >= BLOCK {
+                place(&block[..len]);
+                (placed, len) = (placed + len, 0);
+            }
             ranges += (word & !(word << 1 | u64::from(continues == at))).count_ones();
             continues = if word >> 63 == 1 { at + 1 } else { usize::MAX };
             0
         },
     );
-    stats.placed += placed;
+    place(&block[..len]);
+    stats.placed += (placed + len) as u64;
     stats.ranges += u64::from(ranges);
 }

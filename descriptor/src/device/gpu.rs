@@ -11,7 +11,7 @@ use ash::vk::{self, Handle};
 use super::{Allocator, Callbacks, Memory, Quirks, Setup};
 use crate::{
     support::{Mutex, lock},
-    vocabulary::{Error, ErrorKind, Result},
+    vocabulary::{Buffer, Error, ErrorKind, Result},
 };
 
 /// Invariant: the instance and the device outlive this, by the contract of `Bindery::new`.
@@ -31,6 +31,8 @@ pub(crate) struct Gpu {
     pub(crate) max_per_set: u32,
     pub(crate) quirks: Quirks,
     pub(super) atom_size: u64,
+    /// For uniform and for storage buffers.
+    max_ranges: [u32; 2],
     callbacks: Callbacks,
     get_address: Option<vk::PFN_vkGetBufferDeviceAddress>,
     set_name: Option<vk::PFN_vkSetDebugUtilsObjectNameEXT>,
@@ -53,6 +55,10 @@ impl Gpu {
             garbage: Mutex::default(),
             queue_families: setup.queue_families.clone(),
             atom_size: setup.probe.limits.non_coherent_atom_size.max(1),
+            max_ranges: [
+                setup.probe.limits.max_uniform_buffer_range,
+                setup.probe.limits.max_storage_buffer_range,
+            ],
             max_per_set: setup.probe.max_per_set,
             quirks: Quirks::of(&setup.probe),
             callbacks: setup.callbacks,
@@ -126,11 +132,40 @@ impl Gpu {
         .is_ok()
     }
 
+    /// # Safety
+    /// The buffer is alive and bound, and has this size and usage, which includes [`Self::buffer_usage`].
+    pub(crate) unsafe fn describe(
+        &self,
+        raw: vk::Buffer,
+        size: u64,
+        usage: vk::BufferUsageFlags,
+    ) -> Buffer {
+        let longest = |needed, most: u32| {
+            if usage.contains(needed) {
+                size.min(most.into()) as u32
+            } else {
+                0
+            }
+        };
+        Buffer {
+            raw,
+            // SAFETY: by the caller's promise.
+            address: unsafe { self.address_of(raw) },
+            size,
+            longest: [
+                longest(vk::BufferUsageFlags::UNIFORM_BUFFER, self.max_ranges[0]),
+                longest(vk::BufferUsageFlags::STORAGE_BUFFER, self.max_ranges[1]),
+            ],
+            usage,
+            key: vk::Handle::as_raw(raw),
+        }
+    }
+
     /// The buffer's device address, or zero if the backend takes none.
     ///
     /// # Safety
     /// The buffer is alive and bound, and has [`Self::buffer_usage`].
-    pub(crate) unsafe fn address_of(&self, buffer: vk::Buffer) -> vk::DeviceAddress {
+    unsafe fn address_of(&self, buffer: vk::Buffer) -> vk::DeviceAddress {
         let info = vk::BufferDeviceAddressInfo::default().buffer(buffer);
         // SAFETY: by the caller's promise.
         self.get_address

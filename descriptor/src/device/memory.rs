@@ -140,14 +140,7 @@ impl OwnedBuffer {
         }
         .map_err(Error::vulkan("vkBindBufferMemory"))?;
         // SAFETY: the buffer is bound and has the backend's usage.
-        let address = unsafe { gpu.address_of(buffer.raw) };
-        let description = Buffer {
-            raw: buffer.raw,
-            address,
-            size,
-            usage,
-            key: 0,
-        };
+        let description = unsafe { gpu.describe(buffer.raw, size, usage) };
         Ok(Self {
             buffer,
             allocation,

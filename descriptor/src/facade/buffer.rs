@@ -1,6 +1,6 @@
 //! Describing a buffer, which takes its address from the device.
 
-use ash::vk::{self, Handle as _};
+use ash::vk;
 
 use super::Bindery;
 use crate::vocabulary::{Buffer, ErrorKind, Result};
@@ -27,13 +27,6 @@ impl Buffer {
             return Err(ErrorKind::InvalidResource(rule).into());
         }
         // SAFETY: the buffer is alive and bound, and has the usage that an address needs.
-        let address = unsafe { gpu.address_of(buffer) };
-        Ok(Self {
-            raw: buffer,
-            address,
-            size,
-            usage,
-            key: buffer.as_raw(),
-        })
+        Ok(unsafe { gpu.describe(buffer, size, usage) })
     }
 }

@@ -13,14 +13,22 @@ use super::{
 };
 use crate::{
     device::Setup,
-    store::{Descriptors, Doomed, Reads, References, SetInner, Store, Unreferenced},
+    store::{Descriptors, Doomed, Losses, Reads, Records, References, SetInner, Store},
     support::{Peak, Scratch, lock},
-    vocabulary::{Fault, HandleKind, KINDS, RawHandle, Released, ResourceKind, Retired},
+    vocabulary::{Fault, HandleKind, KINDS, RawHandle, RecordId, Released, ResourceKind, Retired},
 };
+
+/// How many lost references may wait for frames before those that free nothing are counted early.
+const MOST_LOSSES: usize = 1 << 18;
+/// How many records or slots are freed under one hold of the lock that writes take too.
+const STEP: usize = 1024;
+
+/// A record that has lost its last reference, and the epoch in which it did.
+type Dead = (RecordId, u64);
 
 #[derive(Default)]
 pub(super) struct Waiting {
-    pub(super) records: Vec<Unreferenced>,
+    pub(super) losses: Losses,
     /// Removed handles, by kind.
     pub(super) handles: [Vec<RawHandle>; KINDS],
     /// Dropped sets, for the versions that frames have of them.
@@ -30,7 +38,7 @@ pub(super) struct Waiting {
 
 impl Waiting {
     fn append(&mut self, other: &mut Self) {
-        self.records.append(&mut other.records);
+        self.losses.append(&mut other.losses);
         self.sets.append(&mut other.sets);
         self.layouts.append(&mut other.layouts);
         self.handles
@@ -42,14 +50,14 @@ impl Waiting {
 
 impl Scratch for Waiting {
     fn bytes(&self) -> usize {
-        self.records.bytes()
+        self.losses.bytes()
             + self.layouts.bytes()
             + self.sets.bytes()
             + self.handles.iter().map(Scratch::bytes).sum::<usize>()
     }
 
     fn trim(&mut self, needed: usize) {
-        self.records.trim(needed);
+        self.losses.trim(needed);
         self.layouts.trim(needed);
         self.sets.trim(needed);
         self.handles
@@ -66,10 +74,14 @@ pub(super) struct Releases {
     by_frame: Vec<Waiting>,
     /// What a recording or a table was holding back, and no longer does.
     again: Waiting,
+    unheld: Vec<Dead>,
     /// By the recording that may have read them.
-    held: FxHashMap<u64, Vec<Unreferenced>>,
-    /// Scratch.
+    held: FxHashMap<u64, Vec<Dead>>,
+    /// How many losses were left when they were last thinned.
+    thinned: usize,
+    /// What recordings have read, once one call of `free` has needed that.
     reads: Vec<(u64, Reads)>,
+    has_reads: bool,
     /// By kind: the slots that are live or retiring, and the most that there have been.
     pub(super) taken: [u32; KINDS],
     pub(super) most_taken: [u32; KINDS],
@@ -102,10 +114,26 @@ impl Releases {
         self.by_frame[at].append(&mut self.settled);
     }
 
+    /// Keeps the losses from growing with the number of changes, where no frame is retired for long.
+    pub(super) fn thin(&mut self, records: &Records, completed: u64) {
+        let waiting = |this: &Self| -> usize {
+            let lists = this.by_frame.iter().chain([&this.settled]);
+            lists.map(|waiting| waiting.losses.len()).sum()
+        };
+        self.thinned = self.thinned.min(waiting(self));
+        if waiting(self) > MOST_LOSSES + 2 * self.thinned {
+            let oldest = self.position(completed);
+            let (later, earlier) = self.by_frame.split_at_mut(oldest);
+            let in_order = earlier.iter_mut().chain(later).chain([&mut self.settled]);
+            in_order.for_each(|waiting| records.thin(&mut waiting.losses));
+            self.thinned = waiting(self);
+        }
+    }
+
     /// Has another look at what waits for a recording, which has finished or ended.
     pub(super) fn review(&mut self, recording: u64) {
         if let Some(held) = self.held.get_mut(&recording) {
-            self.again.records.append(held);
+            self.unheld.append(held);
             self.held.remove(&recording);
         }
     }
@@ -149,6 +177,17 @@ impl Releases {
         retired: &mut Retired,
     ) {
         retired.faults.append(&mut self.faults);
+        self.has_reads = false;
+        let mut unheld = mem::take(&mut self.unheld);
+        for (record, died) in unheld.drain(..) {
+            self.free_records(
+                &store.descriptors,
+                &mut [record],
+                died,
+                &mut retired.released,
+            );
+        }
+        self.unheld = unheld;
         let mut waiting = mem::take(&mut self.again);
         self.free_list(store, &mut waiting, tables, &mut retired.released);
         self.again = waiting;
@@ -167,14 +206,8 @@ impl Releases {
         tables: &mut Stock,
         released: &mut Vec<Released>,
     ) {
-        let Descriptors {
-            records,
-            readers,
-            samplers,
-            ..
-        } = &store.descriptors;
         self.peak
-            .observe(waiting.records.len().max(waiting.sets.len()) as u64);
+            .observe(waiting.losses.len().max(waiting.sets.len()) as u64);
         store.sets.dispose(&mut waiting.sets);
         waiting
             .layouts
@@ -195,34 +228,57 @@ impl Releases {
                 sharing.removed = removed;
             }
             self.taken[kind as usize] -= handles.len() as u32;
-            // In steps, since inserts take the same lock.
             handles
-                .chunks(4096)
+                .chunks(STEP)
                 .for_each(|handles| slots.recycle(handles));
             handles.clear();
         }
-        if waiting.records.is_empty() {
-            return;
-        }
+        waiting.losses.drain(|died, lost| {
+            for lost in lost.chunks_mut(STEP) {
+                let dead = store.descriptors.records.last_references(lost);
+                self.free_records(&store.descriptors, dead, died, released);
+            }
+        });
+    }
 
-        readers.copy_to(&mut self.reads);
+    /// Frees records that lost their last references in the epoch `died`, unless a recording may have read them.
+    fn free_records(
+        &mut self,
+        Descriptors {
+            records,
+            readers,
+            samplers,
+            ..
+        }: &Descriptors,
+        mut dead: &mut [RecordId],
+        died: u64,
+        released: &mut Vec<Released>,
+    ) {
+        if !dead.is_empty() && !mem::replace(&mut self.has_reads, true) {
+            readers.copy_to(&mut self.reads);
+        }
         if !self.reads.is_empty() {
-            waiting.records.retain(|&dead| {
-                let born = records.born(dead.record);
-                let reader = self
+            let mut unread = 0;
+            for at in 0..dead.len() {
+                let (record, born) = (dead[at], records.born(dead[at]));
+                match self
                     .reads
                     .iter()
-                    .find(|(_, reads)| reads.may_include(dead.record, born, dead.died));
-                reader
-                    .inspect(|&&(recording, _)| self.held.entry(recording).or_default().push(dead))
-                    .is_none()
-            });
+                    .find(|it| it.1.may_include(record, born, died))
+                {
+                    Some(&(recording, _)) => {
+                        self.held.entry(recording).or_default().push((record, died))
+                    }
+                    None => {
+                        dead[unread] = record;
+                        unread += 1;
+                    }
+                }
+            }
+            dead = &mut dead[..unread];
         }
-        let runs = waiting
-            .records
-            .chunk_by(|a, b| a.record.has_type_of(b.record));
-        for run in runs.flat_map(|run| run.chunks(4096)) {
-            let (ty, keys) = (run[0].record.ty(), run.iter().map(|each| each.key));
+        for run in dead.chunk_by(|a, b| a.has_type_of(*b)) {
+            let (ty, keys) = (run[0].ty(), run.iter().map(|&record| records.key(record)));
             match ResourceKind::of(ty) {
                 Some(kind @ ResourceKind::Sampler) => released.extend(
                     keys.filter_map(|id| lock(samplers).release(id))
@@ -231,9 +287,8 @@ impl Releases {
                 Some(kind) => released.extend(keys.map(|key| Released { kind, key })),
                 None => {}
             }
-            records.free(ty, run.iter().map(|each| each.record));
+            records.free(ty, run);
         }
-        waiting.records.clear();
     }
 
     /// The removed handles whose slots wait for a frame.
@@ -251,6 +306,7 @@ impl Releases {
             .iter_mut()
             .chain([&mut self.settled, &mut self.again]);
         lists.for_each(|waiting| waiting.trim(needed));
+        self.unheld.trim(needed);
         self.held.trim(0);
         self.reads.trim(0);
     }
@@ -264,6 +320,7 @@ impl Releases {
             .map(Scratch::bytes);
         let lists: usize = lists.chain(self.held.values().map(Scratch::bytes)).sum();
         lists
+            + self.unheld.bytes()
             + self.held.bytes()
             + self.reads.bytes()
             + self.removals.as_ref().map_or(0, Removals::bytes)

@@ -78,38 +78,39 @@ impl Snapshot {
                 changed.reserve(reach);
             }
             changed.clear();
-            changed.insert_all(changes.written[at].drain(..));
-            changed.insert_all(
-                changes.removed[at]
-                    .iter()
-                    .map(|&handle| slots.index(handle)),
-            );
-
-            let (read, placeholder) = (slots.reader(), slots.placeholder());
-            changed.for_each(
-                #[inline(always)]
-                |index| {
-                    let (handle, record) = read(index);
-                    let (handle, record) = match slots.index(handle) == index {
-                        true => (handle, record),
-                        false => (
-                            RawHandle::default(),
-                            store
-                                .descriptors
-                                .records
-                                .placeholder_for(record, placeholder),
-                        ),
-                    };
-                    let record = std::mem::replace(&mut records[index as usize], record);
-                    let handle = handles.as_mut().map_or(handle, |all| {
-                        std::mem::replace(&mut all[index as usize], handle)
-                    });
-                    if keep_displaced && record.is_counted() {
+            let (written, removed) = (&mut changes.written[at], &changes.removed[at]);
+            written.extend(removed.iter().map(|&handle| slots.index(handle)));
+            let (read, mask) = (slots.reader(), kind.index_mask());
+            let shown = move |index| match read(index) {
+                (handle, record) if handle.0 & mask == index => Entry { record, handle },
+                (_, record) => Entry {
+                    record: store
+                        .descriptors
+                        .records
+                        .placeholder_for(record, slots.placeholder()),
+                    handle: RawHandle::default(),
+                },
+            };
+            if keep_displaced {
+                for &index in &*written {
+                    let record = records[index as usize];
+                    if record.is_counted() && !changed.contains(index) {
+                        let handle = handles
+                            .as_ref()
+                            .map_or(RawHandle::default(), |all| all[index as usize]);
                         self.displaced
                             .push(((kind, index), Entry { record, handle }));
                     }
-                },
-            );
+                    changed.insert(index);
+                }
+            } else {
+                changed.insert_all(written.iter().copied());
+            }
+            fill(records, written, move |index| shown(index).record);
+            if let Some(handles) = handles {
+                fill(handles, written, move |index| shown(index).handle);
+            }
+            written.clear();
         }
         self.changed.iter().any(|changed| !changed.is_empty())
     }
@@ -122,5 +123,12 @@ impl Snapshot {
             .chain(self.changed.iter().map(DirtySet::bytes))
             .sum::<usize>()
             + self.displaced.bytes()
+    }
+}
+
+#[inline(never)] // Then its arguments are known not to alias.
+fn fill<T>(all: &mut [T], indices: &[u32], value: impl Fn(u32) -> T) {
+    for &index in indices {
+        all[index as usize] = value(index);
     }
 }

@@ -197,13 +197,10 @@ impl Table {
             let Some(binding) = binding(to.store, table::BINDINGS[kind]) else {
                 continue;
             };
-            let (ids, size, records) = (
-                &*to.snapshot.records[kind],
-                records.size(binding.ty),
-                records.directory(),
-            );
-            let read = move |index: usize| {
-                (ids[index] != RecordId::NONE).then(|| records.bytes(ids[index], size))
+            let (ids, records) = (&*to.snapshot.records[kind], records.directory());
+            let size = to.store.descriptors.records.size(binding.ty);
+            let read = move |index: usize, size| {
+                (ids[index] != RecordId::NONE).then(|| records.bytes(ids[index], size).cast_const())
             };
             // SAFETY: each record has the array's type, and the snapshot's are alive until the next settling.
             unsafe { writer.copy_all(binding, size, stale, read) };

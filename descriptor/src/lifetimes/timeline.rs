@@ -151,11 +151,13 @@ impl Timeline {
         }
         self.most_changes
             .observe(self.changes.references.len() as u64);
-        descriptors.records.count(
+        descriptors.records.settle(
             &mut self.changes.references,
             epoch,
-            &mut self.releases.settled.records,
+            &mut self.releases.settled.losses,
         );
+        self.releases
+            .thin(&descriptors.records, self.frames.completed);
         at_hand
     }
 

@@ -15,8 +15,8 @@ use crate::{
     layout::{BindingShape, rules},
     store::{Batch, Content, RecordCache, SetData, SetInner, SetRange, Store, Update},
     vocabulary::{
-        Buffer, BufferRange, Cell, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId,
-        Result, Sampler, Source, Type,
+        Cell, Descriptor, Error, ErrorKind, HandleKind, RawHandle, RecordId, Result, Sampler,
+        Source, Type,
     },
 };
 
@@ -242,20 +242,9 @@ impl Assembly<'_> {
                     element,
                     self.store.descriptors.rules.null(base.ty, false),
                 ),
-                Some((base, &offset)) => {
-                    let range = BufferRange {
-                        buffer: &Buffer::checked(base.buffer),
-                        offset: base.address + u64::from(offset),
-                        size: base.size,
-                    };
-                    self.put_source(
-                        binding,
-                        element,
-                        base.ty,
-                        Source::Buffer(range),
-                        RecordId::NONE,
-                    )?;
-                }
+                Some((base, &offset)) => base.at(offset, |range| {
+                    self.put_source(binding, element, base.ty, range, RecordId::NONE)
+                })?,
                 None if index < set.len() => {
                     let cell = self.cell(set, index);
                     self.put(binding, element, cell);

@@ -15,9 +15,9 @@ use super::{
 };
 use crate::{
     backend::{Format, MAX_DIRECT, Placer, Stream, dispatch},
-    store::{PipelineData, SetData, Step, Store},
+    store::{PipelineData, SetData, Step, Store, Update},
     support::{Scratch, bits},
-    vocabulary::{Descriptor, RawHandle, Stats},
+    vocabulary::{Descriptor, Stats},
 };
 
 /// What a push or a bind needs of one set number in the layout in use, as few loads away as can be.
@@ -25,7 +25,6 @@ use crate::{
 pub(super) struct Route {
     pub(super) pipeline: Borrowed<PipelineData>,
     pub(super) layout: Borrowed<SetData>,
-    steps: Borrowed<[Step]>,
 }
 
 impl Route {
@@ -37,31 +36,39 @@ impl Route {
             Self {
                 pipeline: Borrowed::new(pipeline),
                 layout: Borrowed::new(layout),
-                steps: Borrowed::new(&*layout.steps),
             }
         }
     }
 }
 
-/// One step's origins.
+/// One step, with its origins.
 #[derive(Clone, Copy)]
+#[repr(C)]
 struct Element {
+    step: Step,
     bound: Origin,
     /// What a [`SetWriter`](super::SetWriter) has found, which takes effect only if it all succeeds.
     next: Origin,
 }
 
-/// At least one for each step.
+/// One for each step of a set number's layout.
 #[derive(Default)]
 pub(super) struct Origins(Vec<Element>);
 
 impl Origins {
+    /// Takes on the steps of `layout`. The origins stay, for a set that is still bound.
     pub(super) fn fit(&mut self, layout: &SetData) {
-        let blank = Element {
+        self.0.truncate(layout.steps.len());
+        let (old, new) = layout.steps.split_at(self.0.len());
+        self.0
+            .iter_mut()
+            .zip(old)
+            .for_each(|(element, &step)| element.step = step);
+        self.0.extend(new.iter().map(|&step| Element {
+            step,
             bound: Origin::STAGED,
             next: Origin::STAGED,
-        };
-        self.0.resize(self.0.len().max(layout.steps.len()), blank);
+        }));
     }
 
     /// The next ones for the `written` steps, and for the rest the bound ones if those `stay`.
@@ -97,16 +104,6 @@ macro_rules! each {
     };
 }
 
-#[inline(always)]
-fn names_any(descriptor: &Descriptor<'_>, test: impl Fn(RawHandle) -> bool) -> bool {
-    match *descriptor {
-        Descriptor::Handle(handle) => test(handle),
-        Descriptor::Combined(_, sampler) => test(sampler.into()),
-        Descriptor::CombinedHandles(image, sampler) => test(image.into()) || test(sampler.into()),
-        _ => false,
-    }
-}
-
 /// One push to a set number that has steps.
 pub(super) struct Direct<'a> {
     number: u32,
@@ -126,6 +123,7 @@ impl Work {
         let resolver = Resolver {
             store,
             layout: route.layout,
+
             image_slots: store.heap.arrays.images().view(),
             overlaid: false,
             batch: &mut self.batch,
@@ -147,20 +145,15 @@ impl Work {
 
 impl Direct<'_> {
     /// Returns `None`, having changed nothing, unless every descriptor has an origin and there is room. It leaves
-    /// slots that the batch has changed to [`write`](Self::write), since a call would cost this its registers.
+    /// slots that the batch changed long ago to [`write`](Self::write), since a call would cost this its registers.
     #[inline(always)]
     pub(super) fn push_all(mut self, descriptors: &[Descriptor<'_>]) -> Option<()> {
         let (count, mut origins) = (
             descriptors.len(),
             [MaybeUninit::uninit(); MAX_DIRECT as usize],
         );
-        if self.route.steps.len() != count || count == 0 {
+        if self.bound.origins.0.len() != count || count == 0 {
             return None;
-        }
-        let batch = &*self.resolver.batch;
-        if !batch.is_empty() {
-            batch.has_shadow().then_some(())?;
-            each!(true, at in count => if names_any(&descriptors[at], |handle| batch.may_change(handle)) { return None });
         }
         self.resolve::<true>(
             0,
@@ -168,6 +161,15 @@ impl Direct<'_> {
             #[inline(always)]
             |at, origin, _| _ = origins[at % MAX_DIRECT as usize].write(origin),
         )?;
+        let (batch, elements) = (&*self.resolver.batch, &self.bound.origins.0);
+        if !batch.is_empty() {
+            batch.is_caught_up().then_some(())?;
+            each!(true, at in count => {
+                // SAFETY: it has just been resolved.
+                let origin: &mut Origin = unsafe { origins[at % MAX_DIRECT as usize].assume_init_mut() };
+                *origin = origin.under(batch, &elements[at].step, &descriptors[at])?
+            });
+        }
         // SAFETY: every step has just been resolved, and there are no more than fit.
         unsafe {
             self.commit::<true>(
@@ -178,15 +180,32 @@ impl Direct<'_> {
         }
     }
 
+    /// [`push_all`](Self::push_all), if `updates` write all of a short set in order.
+    #[inline(always)]
+    pub(super) fn push_whole(self, updates: &[Update<'_>]) -> Option<()> {
+        let (mut all, mut count) = ([MaybeUninit::uninit(); 8], 0);
+        for update in updates {
+            let (_, descriptors) = update
+                .plain_write(&self.route.layout)
+                .filter(|it| it.0 == count)?;
+            for &descriptor in descriptors {
+                all.get_mut(count)?.write(descriptor);
+                count += 1;
+            }
+        }
+        // SAFETY: they have just been written.
+        self.push_all(unsafe { all[..count].assume_init_ref() })
+    }
+
     /// Gives the steps from `first` on their next origins. `None` if a descriptor has none.
     #[inline(always)]
     pub(super) fn write(mut self, first: usize, descriptors: &[Descriptor<'_>]) -> Option<()> {
-        self.resolver.overlaid = self.resolver.batch.changes_slots();
+        self.resolver.overlaid = self.resolver.batch.catch_up();
         self.resolve::<false>(
             first,
             descriptors,
             #[inline(always)]
-            |_, origin, element| origin.keep(&mut element.next),
+            |_, origin, next| origin.keep(next),
         )
     }
 
@@ -197,9 +216,10 @@ impl Direct<'_> {
     /// Those steps have been [written](Self::write) since the last commit.
     #[inline(always)]
     pub(super) unsafe fn commit_written(mut self, written: u64) -> Option<()> {
-        let Route { layout, steps, .. } = self.route;
-        for at in bits(!written).take_while(|&at| at < steps.len()) {
-            let (step, element) = (&steps[at], &mut self.bound.origins.0[at]);
+        let (layout, count) = (self.route.layout, self.bound.origins.0.len());
+        for at in bits(!written).take_while(|&at| at < count) {
+            let element = &mut self.bound.origins.0[at];
+            let step = &element.step;
             element.next = match self.bound.contents {
                 Contents::Direct => element.bound,
                 Contents::Nothing => Origin::of(
@@ -212,7 +232,7 @@ impl Direct<'_> {
         // SAFETY: now every step has its next origin.
         unsafe {
             self.commit::<false>(
-                steps.len(),
+                count,
                 #[inline(always)]
                 |_, element| element.next,
             )
@@ -226,22 +246,21 @@ impl Direct<'_> {
         &mut self,
         first: usize,
         descriptors: &[Descriptor<'_>],
-        mut found: impl FnMut(usize, Origin, &mut Element),
+        mut found: impl FnMut(usize, Origin, &mut Origin),
     ) -> Option<()> {
         let Self {
             resolver,
             reader,
-            route,
+            bound,
             ..
         } = self;
         let (count, mut reads) = (descriptors.len(), false);
-        let steps = route.steps.get(first..first + count)?;
-        // SAFETY: there is an element for each step.
-        let elements = unsafe { self.bound.origins.0.get_unchecked_mut(first..first + count) };
-        each!(UNROLL, at in count => resolver.resolve_then(&steps[at], &descriptors[at], #[inline(always)] |origin| {
+        let elements = bound.origins.0.get_mut(first..first + count)?;
+        each!(UNROLL, at in count => { let Element { step, next, .. } = &mut elements[at];
+ resolver.resolve_then(step, &descriptors[at], #[inline(always)] |origin| {
             reads |= origin.reads();
-            found(at, origin, &mut elements[at]);
-        })?);
+            found(at, origin, next);
+})? });
         reader
             .is_current(&resolver.store.descriptors.readers, reads)
             .then_some(())
@@ -254,6 +273,7 @@ impl Direct<'_> {
     #[inline(always)]
     unsafe fn commit<const UNROLL: bool>(
         &mut self,
+
         count: usize,
         origin: impl Fn(usize, &Element) -> Origin,
     ) -> Option<()> {
@@ -263,16 +283,10 @@ impl Direct<'_> {
             bound,
             resolver,
             reader,
-            route: Route { steps, .. },
             ..
         } = self;
         // SAFETY: there is an element for each step.
-        let (steps, elements) = unsafe {
-            (
-                steps.get_unchecked(..count),
-                bound.origins.0.get_unchecked_mut(..count),
-            )
-        };
+        let elements = unsafe { bound.origins.0.get_unchecked_mut(..count) };
         'changed: {
             each!(UNROLL, at in count => if !origin(at, &elements[at]).repeats(&elements[at].bound) { break 'changed });
             if matches!(bound.contents, Contents::Direct) {
@@ -283,6 +297,7 @@ impl Direct<'_> {
         if reader.recording != 0 {
             each!(UNROLL, at in count => origin(at, &elements[at]).mark(&mut reader.filter));
         }
+
         dispatch!(&resolver.store.descriptors.driver, |placer, format| {
             // SAFETY: the set number is open. Reading these only now saves registers.
             let Route {
@@ -298,11 +313,11 @@ impl Direct<'_> {
                     origin.keep(&mut elements[at].bound);
                 }
                 // SAFETY: by the caller's promise, and the backend has given room for the set.
-                unsafe { scribe.copy(&steps[at], &origin) }
+                unsafe { scribe.copy(&elements[at].step, &origin) }
             });
             // SAFETY: as above.
             unsafe {
-                each!(UNROLL, at in count => scribe.make(&steps[at], &origin(at, &elements[at]), resolver.images).ok()?);
+                each!(UNROLL, at in count => scribe.make(&elements[at].step, &origin(at, &elements[at]), resolver.images).ok()?);
             }
             if format.can_fail() {
                 each!(UNROLL, at in count => origin(at, &elements[at]).keep(&mut elements[at].bound));

@@ -1,5 +1,7 @@
 //! Binding a set with dynamic offsets.
 
+use std::{mem, sync::Arc};
+
 use super::{
     Builder, Owner, Work,
     bindings::{Borrowed, Contents},
@@ -9,9 +11,8 @@ use crate::{
     layout::BindingShape,
     store::{Descriptors, PipelineData, SetInner, Store},
     support::Scratch,
-    vocabulary::{Buffer, Error, ErrorKind, Result, Source, Type},
+    vocabulary::{Error, ErrorKind, Result, Type},
 };
-use std::{mem, sync::Arc};
 
 /// The dynamic descriptors of one version of a set, and their offsets.
 #[derive(Default)]
@@ -51,10 +52,9 @@ impl Dynamic {
             .zip(&self.offsets)
             .zip(self.made_bytes.chunks_mut(words));
         for ((base, &offset), bytes) in all.filter(|it| it.0.0.bytes.is_none()) {
-            let (buffer, to) = (Buffer::checked(base.buffer), bytes.as_mut_ptr().cast());
-            let range = Source::Buffer(buffer.range(base.address + u64::from(offset), base.size));
+            let (format, to) = (descriptors.driver.format(), bytes.as_mut_ptr().cast());
             // SAFETY: the base allows the offset, and there is room for either type.
-            unsafe { descriptors.driver.format().encode(base.ty, range, to) }?;
+            base.at(offset, |range| unsafe { format.encode(base.ty, range, to) })?;
             base.bytes = Some(Destination::at(to));
         }
         Ok(())

@@ -12,7 +12,7 @@ use super::{bindings::Borrowed, images::ImageCache};
 use crate::{
     backend::{Component, Destination, Format, copy},
     layout::rules::Value,
-    store::{Batch, Directory, ReadFilter, SetData, SlotView, Step, Store},
+    store::{Batch, Directory, Own, ReadFilter, SetData, SlotView, Step, Store},
     vocabulary::{
         Buffer, BufferRange, Cell, Descriptor, HandleKind, Image, Prepared, RawHandle, RecordId,
         Result, Sampler, Source, Type,
@@ -121,6 +121,32 @@ impl Origin {
             filter.mark(RecordId(self.high()));
         }
     }
+
+    /// What it is as the batch sees it, if it was resolved from `descriptor` without that and a glance can tell.
+    #[inline(always)]
+    pub(super) fn under(
+        self,
+        batch: &Batch,
+        step: &Step,
+        descriptor: &Descriptor<'_>,
+    ) -> Option<Self> {
+        let untouched = |handle: RawHandle| matches!(batch.own(handle), Own::Nothing);
+        match *descriptor {
+            Descriptor::Handle(handle) => match batch.own(handle) {
+                Own::Nothing => Some(self),
+                Own::Record(own) if step.immutable == RecordId::NONE => Some(Self::record(own)),
+                _ => None,
+            },
+            Descriptor::Combined(_, sampler) => untouched(sampler.into()).then_some(self),
+            Descriptor::CombinedHandles(image, sampler) => match batch.own(image.into()) {
+                _ if !untouched(sampler.into()) => None,
+                Own::Nothing => Some(self),
+                Own::Record(own) => Some(Self::pair(own, RecordId(self.low()))),
+                Own::Unknown => None,
+            },
+            _ => Some(self),
+        }
+    }
 }
 
 /// Finds origins as one builder sees them. It takes steps of `layout`, which is `store`'s.
@@ -131,7 +157,8 @@ pub(super) struct Resolver<'a> {
     pub(super) layout: Borrowed<SetData>,
     pub(super) batch: &'a mut Batch,
     pub(super) image_slots: SlotView,
-    /// Whether to look for the batch's own changes. If so, [`Batch::changes_slots`] has just been called.
+
+    /// Whether to look for the batch's own changes. If so, [`Batch::catch_up`] has just been called.
     pub(super) overlaid: bool,
     pub(super) images: &'a mut ImageCache,
     pub(super) samplers: &'a FxHashMap<Sampler, RecordId>,
@@ -202,17 +229,23 @@ impl Resolver<'_> {
 
     #[inline(always)]
     fn handle(&mut self, step: &Step, handle: RawHandle) -> Option<Origin> {
-        Some(Origin::record(match step.ty {
-            Type::SampledImage => self.image_slot(handle)?,
-            Type::Sampler if matches!(handle.kind(), None | Some(HandleKind::Sampler)) => {
-                cold_path();
-                self.sampler_slot(step, handle)?
-            }
-            ty => {
-                cold_path();
-                self.slot(step.slots, HandleKind::of(ty)?, handle)?
-            }
-        }))
+        // Not going through the step lets the slot's load start early.
+        if step.ty == Type::SampledImage {
+            return self.image_slot(handle).map(Origin::record);
+        }
+        cold_path();
+        let record = self
+            .slot(step.slots, step.ty, handle)
+            .or_else(|| Self::ignored(step, handle))?;
+        Some(Origin::record(record))
+    }
+
+    /// The immutable sampler that stands in for any sampler's handle.
+    #[inline(always)]
+    fn ignored(step: &Step, handle: RawHandle) -> Option<RecordId> {
+        let is_sampler =
+            step.ty == Type::Sampler && matches!(handle.kind(), None | Some(HandleKind::Sampler));
+        (is_sampler && step.immutable != RecordId::NONE).then_some(step.immutable)
     }
 
     /// A copy for a call to take, so that the original can stay in registers.
@@ -226,27 +259,25 @@ impl Resolver<'_> {
     }
 
     #[inline(always)]
-    fn slot(&mut self, slots: SlotView, kind: HandleKind, handle: RawHandle) -> Option<RecordId> {
+    fn slot(&mut self, slots: SlotView, ty: Type, handle: RawHandle) -> Option<RecordId> {
         // SAFETY: the slots are this store's.
         let record = unsafe { slots.get(handle) }?;
-        if self.overlaid && self.batch.may_change(handle) {
-            cold_path();
-            let record = self.batch.own_slot(&self.store.heap.arrays, kind, handle);
-            // If it is still live, the slot was not yet another handle's.
-            return self
-                .store
-                .heap
-                .arrays
-                .is_live(kind, handle)
-                .then_some(record);
+        match self.overlaid.then(|| self.batch.own(handle)) {
+            None | Some(Own::Nothing) => Some(record),
+            Some(Own::Record(own)) => Some(own),
+            Some(Own::Unknown) => {
+                cold_path();
+                let (arrays, kind) = (&self.store.heap.arrays, HandleKind::of(ty)?);
+                let record = self.batch.own_slot(arrays, kind, handle);
+                // If it is still live, the slot was not yet another handle's.
+                arrays.is_live(kind, handle).then_some(record)
+            }
         }
-        Some(record)
     }
 
-    /// Not going through the step lets the slot's load start early.
     #[inline(always)]
     fn image_slot(&mut self, handle: RawHandle) -> Option<RecordId> {
-        self.slot(self.image_slots, HandleKind::SampledImage, handle)
+        self.slot(self.image_slots, Type::SampledImage, handle)
     }
 
     #[inline(always)]
@@ -254,7 +285,7 @@ impl Resolver<'_> {
         match step.immutable {
             RecordId::NONE => self.slot(
                 self.store.heap.arrays[HandleKind::Sampler].view(),
-                HandleKind::Sampler,
+                Type::Sampler,
                 handle,
             ),
             immutable => Some(immutable),
@@ -280,8 +311,7 @@ impl Resolver<'_> {
             buffer: range.buffer.raw,
             ..Origin::new(kind, range.size as u32, 0)
         };
-        (step.ty == ty && self.store.descriptors.rules.buffer_rules(ty).allow(range))
-            .then_some(origin)
+        (step.ty == ty && self.store.descriptors.rules.allow(ty, range)).then_some(origin)
     }
 
     #[inline(always)]
@@ -317,7 +347,7 @@ impl Resolver<'_> {
             .check_write(binding, step.element.into(), descriptor, true, &heap.arrays)
             .ok()?;
         let mut record = |value| match value {
-            Value::Slot(kind, handle) => self.slot(heap.arrays[kind].view(), kind, handle),
+            Value::Slot(kind, handle) => self.slot(heap.arrays[kind].view(), kind.ty(), handle),
             Value::Prepared(_, record) | Value::Lasting(record) => Some(record),
             Value::Resource(Source::Sampler(sampler)) => {
                 self.samplers.get(&sampler.unreported()).copied()
@@ -339,7 +369,7 @@ impl Resolver<'_> {
 pub(super) struct Scribe<'a, F: ?Sized> {
     store: &'a Store,
     format: &'a F,
-    records: Directory<'a>,
+    records: &'a Directory,
     layout: &'a SetData,
     set: Destination,
 }

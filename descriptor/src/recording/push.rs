@@ -76,8 +76,17 @@ impl Builder<'_> {
     fn push_all_in_general(&mut self, number: u32, descriptors: &[Descriptor<'_>]) -> Result<()> {
         let pipeline = self.work.bindings.current()?;
         let layout = per_draw_layout(&pipeline, number)?;
-        let (store, work) = self.parts();
         let whole = !descriptors.is_empty() && descriptors.len() == layout.steps.len();
+        let (store, work) = self.parts();
+        if whole {
+            // Most often a block is full. Should there be no other, that is reported below.
+            _ = (store.descriptors.driver.placer()).make_room(
+                &mut work.stream,
+                &pipeline,
+                number,
+                layout,
+            );
+        }
         if whole
             && work.direct(store, number).and_then(|direct| direct.write(0, descriptors)).is_some()
             // SAFETY: every step has just been written.
@@ -113,7 +122,20 @@ impl Builder<'_> {
     ///
     /// The other elements keep what was last pushed. They are undefined in a new command buffer, and
     /// after a layout that disturbs this set number.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push(&mut self, number: u32, updates: &[Update<'_>]) -> Result<()> {
+        let (store, work) = self.parts();
+        match work.direct(store, number).and_then(
+            #[inline(always)]
+            |direct| direct.push_whole(updates),
+        ) {
+            Some(()) => Ok(()),
+            None => self.push_in_general(number, updates),
+        }
+    }
+
+    #[inline(never)]
+    fn push_in_general(&mut self, number: u32, updates: &[Update<'_>]) -> Result<()> {
         self.push_with(number, |set| {
             updates.iter().try_for_each(|update| set.update(update))
         })

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::Work;
 use crate::{
-    store::{Content, PipelineData, SetData, Store, Update},
+    store::{PipelineData, SetData, Store, Update},
     vocabulary::{Descriptor, Error, ErrorKind, Result},
 };
 
@@ -70,18 +70,9 @@ impl<'a> SetWriter<'a> {
     /// `None` unless it is a valid write whose descriptors all have origins.
     #[inline(always)]
     fn write_directly(&mut self, update: &Update<'_>) -> Option<()> {
-        let (layout, Content::Descriptors(descriptors)) = (self.layout, update.content) else {
-            return None;
-        };
-        let binding = &layout.bindings[layout.find(update.binding)?];
-        let (first, count) = (
-            binding.first as usize + update.element as usize,
-            descriptors.len(),
-        );
-        if self.staged
-            || count == 0
-            || first + count > binding.alike_until.min(layout.steps.len() as u32) as usize
-        {
+        let (first, descriptors) = update.plain_write(self.layout)?;
+        let count = descriptors.len();
+        if self.staged || self.layout.steps.is_empty() {
             return None;
         }
         let steps = u64::MAX >> (64 - count) << first;

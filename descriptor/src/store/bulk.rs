@@ -5,7 +5,7 @@
 
 use std::mem;
 
-use super::{Descriptors, Heap, Shard};
+use super::{Descriptors, Heap, References, Shard};
 use crate::vocabulary::{Handle, Kind, RawHandle, RecordId, Result, Source};
 
 /// How many descriptors are made while the shard is held, and so while a frame may have to wait.
@@ -37,26 +37,13 @@ impl Heap {
         let (kind, slots) = (K::KIND, &self.arrays[K::KIND]);
         self.with_list(|made| {
             let step = |shard: &mut Shard, made: &mut Made| -> Result<bool> {
-                let free = &mut shard.handles[kind as usize];
                 for &resource in resources[made.len()..].iter().take(STEP) {
-                    descriptors
-                        .rules
-                        .check_resource(kind.ty(), source::<K>(resource))?;
-                    if free.is_empty() && slots.refill(free) {
-                        descriptors.readers.advance();
+                    let source = source::<K>(resource);
+                    descriptors.rules.check_resource(kind.ty(), source)?;
+                    match self.take_slot(descriptors, shard, kind, source)? {
+                        Some(taken) => made.push(taken),
+                        None => return Ok(false),
                     }
-                    let Some(&handle) = free.last() else {
-                        return Ok(false);
-                    };
-                    made.push((
-                        handle,
-                        descriptors.register(
-                            &mut shard.records,
-                            kind.ty(),
-                            source::<K>(resource),
-                        )?,
-                    ));
-                    free.pop();
                 }
                 Ok(true)
             };
@@ -80,29 +67,12 @@ impl Heap {
                         .for_each(|it| descriptors.discard(&mut shard.records, it.1));
                     return slots.empty_cache(&mut made.iter().map(|it| it.0).collect());
                 }
-                let mut publish = |handle, record| {
-                    shard.changes.written[kind as usize].push(slots.index(handle));
-                    shard.changes.inserted[kind as usize] += 1;
-                    shard.changes.stats.writes += 1;
-                    slots.publish(handle, record);
-                };
-                let mut unused = Vec::new();
-                handles.extend(resources.iter().zip(&*made).map(
-                    |(&resource, &(handle, record))| {
-                        let shared = self.share_or(
-                            descriptors,
-                            source::<K>(resource),
-                            (handle, record),
-                            || publish(handle, record),
-                        );
-                        unused.extend(shared.map(|_| (handle, record)));
-                        Handle::from_bits(shared.unwrap_or(handle).bits())
-                    },
-                ));
-                for (handle, record) in unused {
-                    descriptors.discard(&mut shard.records, record);
-                    shard.handles[kind as usize].push(handle);
-                }
+                handles.extend(resources.iter().zip(&*made).map(|(&resource, &taken)| {
+                    Handle::from_bits(
+                        self.publish(descriptors, shard, (kind, source::<K>(resource)), taken)
+                            .bits(),
+                    )
+                }));
             });
             result
         })
@@ -179,15 +149,11 @@ impl Heap {
         self.with_shard(|Shard { changes, .. }| {
             self.check_copies(descriptors, copies)?;
             // A slot that has been removed since keeps its record while the shard is held.
-            changes
-                .references
-                .trade_all(copies.iter().map(|&(source, target)| {
-                    let record = slots.at(source.bits()).1;
-                    (
-                        record,
-                        slots.replace(target.into(), record).unwrap_or(record),
-                    )
-                }));
+            let References { gained, lost } = &mut changes.references;
+            lost.extend(copies.iter().map(|&(source, target)| {
+                let record = *gained.push_mut(slots.at(source.bits()).1);
+                slots.replace(target.into(), record).unwrap_or(record)
+            }));
             changes.written[K::KIND as usize].extend(copies.iter().map(|copy| copy.1.index()));
             changes.stats.copies += copies.len() as u64;
             Ok(())

@@ -63,21 +63,6 @@ impl References {
     pub(crate) fn lose_all(&mut self, records: impl Iterator<Item = RecordId>) {
         self.lost.extend(records);
     }
-
-    /// Notes pairs of a gain and a loss.
-    #[inline]
-    pub(crate) fn trade_all(&mut self, pairs: impl ExactSizeIterator<Item = (RecordId, RecordId)>) {
-        let start = self.lost.len();
-        self.lost.resize(start + pairs.len(), RecordId::NONE);
-        self.gained.extend(
-            pairs
-                .zip(&mut self.lost[start..])
-                .map(|((gain, loss), lost)| {
-                    *lost = loss;
-                    gain
-                }),
-        );
-    }
 }
 
 /// What has been done since the last settling.

@@ -4,7 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustc_hash::FxHashMap;
 
-use super::{Arrays, Batch, Changes, Descriptors, RecordCache, Shortage, Slots, lasting::Lasting};
+use super::{
+    Arrays, Changes, Descriptors, RecordCache, Shortage, Slots, lasting::Lasting, pending::Pending,
+};
 use crate::{
     support::{AtomicU64, Mutex, Scratch, Shards, lock},
     vocabulary::{
@@ -25,7 +27,7 @@ pub(crate) struct Shard {
     pub(super) records: RecordCache,
     pub(crate) changes: Changes,
     /// Scratch for an update that acts at once.
-    pub(super) batch: Batch,
+    pub(super) pending: Pending,
     /// Scratch for a call that changes many slots.
     pub(super) made: Vec<(RawHandle, RecordId)>,
 }
@@ -104,53 +106,68 @@ impl Heap {
         {
             return Ok(Some(shared));
         }
+        let Some((handle, record)) = self.take_slot(descriptors, shard, kind, source)? else {
+            return Ok(None);
+        };
+        Ok(Some(self.publish(
+            descriptors,
+            shard,
+            (kind, source),
+            (handle, record),
+        )))
+    }
+
+    /// Takes a free slot, if the thread can get one, and makes the record that it is to hold.
+    #[inline(always)]
+    pub(super) fn take_slot(
+        &self,
+        descriptors: &Descriptors,
+        shard: &mut Shard,
+        kind: HandleKind,
+        source: Source<'_>,
+    ) -> Result<Option<(RawHandle, RecordId)>> {
         let free = &mut shard.handles[kind as usize];
-        if free.is_empty() && slots.refill(free) {
+        if free.is_empty() && self.arrays[kind].refill(free) {
             // Recordings then look whether their tables are still long enough.
             descriptors.readers.advance();
         }
-        let Some(&handle) = free.last() else {
+        if free.is_empty() {
             return Ok(None);
-        };
-        let record = descriptors.register(&mut shard.records, kind.ty(), source)?;
-        // Another thread may have inserted the same sampler in the meantime.
-        if let Some(shared) = self.share_or(descriptors, source, (handle, record), || {
-            slots.publish(handle, record)
-        }) {
-            descriptors.discard(&mut shard.records, record);
-            return Ok(Some(shared));
         }
-        free.pop();
+        let record = descriptors.register(&mut shard.records, kind.ty(), source)?;
+        Ok(free.pop().map(|handle| (handle, record)))
+    }
 
+    /// Makes a slot that has been taken live, and returns its handle. If an equal sampler has a slot by now, it gives
+    /// both back and shares that one.
+    #[inline(always)]
+    pub(super) fn publish(
+        &self,
+        descriptors: &Descriptors,
+        shard: &mut Shard,
+        (kind, source): (HandleKind, Source<'_>),
+        (handle, record): (RawHandle, RecordId),
+    ) -> RawHandle {
+        let (slots, records) = (&self.arrays[kind], &descriptors.records);
+        if let Source::Sampler(sampler) = source {
+            let mut samplers = lock(&descriptors.samplers);
+            if let Some(shared) =
+                samplers.share(sampler, |it| slots.get(it).map(|it| records.key(it)))
+            {
+                drop(samplers);
+                descriptors.discard(&mut shard.records, record);
+                shard.handles[kind as usize].push(handle);
+                return shared;
+            }
+            samplers.inserted(records.key(record), handle);
+            slots.publish(handle, record);
+        } else {
+            slots.publish(handle, record);
+        }
         shard.changes.written[kind as usize].push(slots.index(handle));
         shard.changes.inserted[kind as usize] += 1;
         shard.changes.stats.writes += 1;
-        Ok(Some(handle))
-    }
-
-    /// The slot of an equal sampler, which is then shared. Otherwise has `publish` put `record` behind `handle`.
-    #[inline(always)]
-    pub(super) fn share_or(
-        &self,
-        descriptors: &Descriptors,
-        source: Source<'_>,
-        (handle, record): (RawHandle, RecordId),
-        publish: impl FnOnce(),
-    ) -> Option<RawHandle> {
-        let Source::Sampler(sampler) = source else {
-            publish();
-            return None;
-        };
-        let (slots, records) = (&self.arrays[HandleKind::Sampler], &descriptors.records);
-        let mut samplers = lock(&descriptors.samplers);
-        let shared = samplers.share(sampler, |handle| {
-            slots.get(handle).map(|record| records.key(record))
-        });
-        if shared.is_none() {
-            samplers.inserted(records.key(record), handle);
-            publish();
-        }
-        shared
+        handle
     }
 
     /// Runs `work` on an array, with no free slot left in any thread's hands.
@@ -316,7 +333,7 @@ impl Heap {
     pub(crate) fn trim(&self, needed: usize) {
         for mut shard in self.shards.each() {
             shard.changes.trim(needed);
-            shard.batch.end_window();
+            shard.pending.trim(needed);
             shard.made.trim(needed);
         }
         lock(&self.names).trim(needed);
@@ -330,7 +347,7 @@ impl Heap {
                 + shard.made.bytes()
                 + shard.records.bytes()
                 + shard.changes.bytes()
-                + shard.batch.bytes()
+                + shard.pending.bytes()
         });
         let bytes: usize = shards.chain(self.arrays.iter().map(Slots::bytes)).sum();
         let names = lock(&self.names);

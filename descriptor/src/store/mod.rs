@@ -14,6 +14,8 @@ mod graveyard;
 mod heap;
 mod lasting;
 mod layouts;
+mod part;
+mod pending;
 mod pipeline_layout;
 mod placeholders;
 mod placing;
@@ -32,7 +34,7 @@ use std::sync::Arc;
 
 pub(crate) use self::{
     arrays::Arrays,
-    batch::{Applying, Batch},
+    batch::{Applying, Batch, Own},
     changes::{Changes, References},
     descriptors::Descriptors,
     graveyard::Graveyard,
@@ -43,7 +45,7 @@ pub(crate) use self::{
     placing::{Backing, Placing},
     prepared::PreparedSlots,
     readers::{ReadFilter, Readers, Reads},
-    records::{Directory, RecordCache, Records, Unreferenced},
+    records::{Directory, Losses, RecordCache, Records},
     samplers::Samplers,
     set::Sets,
     set_layout::{SetData, Step},

@@ -9,7 +9,9 @@ use std::{
     },
 };
 
-use super::{Descriptors, Heap, SetInner, SetLayout, SetRange, Shard, Update, spares::Spares};
+use super::{
+    Descriptors, Heap, SetInner, SetLayout, SetRange, Shard, Update, part::Parts, spares::Spares,
+};
 use crate::{
     layout::{Role, SetUsage, rules},
     support::{Mutex, Scratch, lock},
@@ -197,20 +199,28 @@ impl Sets {
         self.check_target(set)?;
         heap.with_shard(
             |Shard {
-                 batch,
+                 pending,
                  records,
                  changes,
                  ..
              }| {
-                let added = batch.update(descriptors, &heap.arrays, records, set, updates)?;
-                let mut change = set.inner.change(heap.open_frame.load(Relaxed));
-                if let Some(binding) = added.ordinary.filter(|_| change.is_bound()) {
-                    batch.roll_back(descriptors, records, added.start);
-                    return Err(Error::from(ErrorKind::SetInUse).in_binding(binding));
-                }
-                added.count(&mut changes.stats);
-                batch.apply_to_set(&heap.arrays, &mut change, changes);
-                Ok(())
+                let parts = &mut Parts {
+                    descriptors,
+                    arrays: &heap.arrays,
+                    cache: records,
+                };
+                let mut store = || {
+                    for update in updates {
+                        pending.add(parts, &set.inner, update)?;
+                    }
+                    let mut change = set.inner.change(heap.open_frame.load(Relaxed));
+                    if let Some(binding) = pending.ordinary.filter(|_| change.is_bound()) {
+                        return Err(Error::from(ErrorKind::SetInUse).in_binding(binding));
+                    }
+                    pending.store(&mut change, changes);
+                    Ok(())
+                };
+                store().inspect_err(|_| pending.discard(parts))
             },
         )
     }

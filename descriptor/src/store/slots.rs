@@ -232,10 +232,20 @@ impl Slots {
     /// Swaps the record of a slot, live or not. If it is live, the caller holds every shard.
     #[inline]
     pub(crate) fn exchange(&self, index: u32, record: RecordId) -> RecordId {
-        let slot = self.slot(index);
-        let (handle, old) = split(slot.load(Relaxed));
-        slot.store(word(handle.0, record), Release);
-        old
+        self.exchanger()(index, record)
+    }
+
+    /// [`exchange`](Self::exchange), with all that it needs in hand, for a loop.
+    #[inline]
+    pub(crate) fn exchanger(&self) -> impl Fn(u32, RecordId) -> RecordId + Copy {
+        let view = self.view();
+        move |index, record| {
+            // SAFETY: the closure borrows `self`.
+            let slot = unsafe { view.slot(index) };
+            let (handle, old) = split(slot.load(Relaxed));
+            slot.store(word(handle.0, record), Release);
+            old
+        }
     }
 
     /// The handle that a slot that is not live issues next, unless it is worn.

@@ -1,7 +1,7 @@
 //! Writes and copies into sets, as the caller describes them.
 
 use super::Set;
-use crate::vocabulary::Descriptor;
+use crate::{layout::SetShape, vocabulary::Descriptor};
 
 /// Consecutive elements of a [`Set`], as the source of a copy.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,18 @@ impl<'a> Update<'a> {
             element,
             content: Content::Descriptors(descriptors),
         }
+    }
+
+    /// Its first cell and its descriptors, if it is a write that stays within alike bindings of `layout`.
+    #[inline(always)]
+    pub(crate) fn plain_write(&self, layout: &SetShape) -> Option<(usize, &'a [Descriptor<'a>])> {
+        let Content::Descriptors(descriptors) = self.content else {
+            return None;
+        };
+        let binding = &layout.bindings[layout.find(self.binding)?];
+        let first = u64::from(binding.first) + u64::from(self.element);
+        let fits = first + descriptors.len() as u64 <= binding.alike_until.into();
+        (fits && !descriptors.is_empty()).then_some((first as usize, descriptors))
     }
 
     /// Writes `bytes` into an inline uniform block. Offset and length are multiples of 4.

@@ -61,7 +61,16 @@ impl DirtySet {
 
     #[inline]
     pub(crate) fn insert_all(&mut self, indices: impl Iterator<Item = u32>) {
-        indices.for_each(|index| self.insert(index));
+        // As slices, they stay in registers.
+        let (words, summary) = (&mut self.words[..], &mut self.summary[..]);
+        for index in indices {
+            let at = index as usize / 64;
+            if words[at] == 0 {
+                summary[at / 64] |= 1 << (at % 64);
+                self.any = true;
+            }
+            words[at] |= 1 << (index % 64);
+        }
     }
 
     #[inline]
@@ -84,8 +93,29 @@ impl DirtySet {
 
     /// Inserts the indices of `other` that are below `len`, for which there is room.
     pub(crate) fn merge(&mut self, other: &Self, len: u32) {
-        for (at, word) in other.words().take_while(|&(at, _)| 64 * at < len as usize) {
-            self.insert_word(at, word & below(len, at));
+        let groups = (len as usize).div_ceil(64 * 64);
+        for (group, &summary) in other
+            .summary
+            .iter()
+            .enumerate()
+            .take(groups)
+            .filter(|_| other.any)
+        {
+            // The words that lie wholly below `len` need no look.
+            let whole = summary & below(len / 64, group);
+            let first = group * 64;
+            bits(whole).for_each(|bit| self.words[first + bit] |= other.words[first + bit]);
+            self.summary[group] |= whole;
+            self.any |= whole != 0;
+        }
+        let last = len as usize / 64;
+        if let Some(word) = other
+            .words
+            .get(last)
+            .map(|word| word & below(len, last))
+            .filter(|&word| word != 0)
+        {
+            self.insert_word(last, word);
         }
     }
 
@@ -101,16 +131,6 @@ impl DirtySet {
     pub(crate) fn iter(&self) -> impl Iterator<Item = u32> {
         self.words()
             .flat_map(|(at, word)| bits(word).map(move |bit| (at * 64 + bit) as u32))
-    }
-
-    /// Visits the indices in order, in a loop that is simpler than [`iter`](Self::iter)'s.
-    #[inline(always)]
-    pub(crate) fn for_each(&self, mut visit: impl FnMut(u32)) {
-        for (at, word) in self.words() {
-            for bit in bits(word) {
-                visit((at * 64 + bit) as u32);
-            }
-        }
     }
 
     pub(crate) fn clear(&mut self) {

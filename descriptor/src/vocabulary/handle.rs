@@ -80,6 +80,7 @@ impl HandleKind {
         1 << (32 - format.prefix_bits - format.index_bits)
     }
 
+    #[inline]
     pub(crate) fn of(ty: Type) -> Option<Self> {
         Self::ALL.iter().copied().find(|kind| kind.ty() == ty)
     }
@@ -108,7 +109,7 @@ impl HandleKind {
     }
 
     #[inline]
-    pub(crate) fn owns(self, handle: RawHandle) -> bool {
+    pub(crate) const fn owns(self, handle: RawHandle) -> bool {
         let format = &FORMATS[self as usize];
         handle.0 >> (32 - format.prefix_bits) == format.prefix
     }
@@ -141,7 +142,18 @@ impl RawHandle {
     /// The handle's kind, or `None` for the null handle and other bits that no handle has.
     #[inline]
     pub fn kind(self) -> Option<HandleKind> {
-        HandleKind::ALL.iter().copied().find(|kind| kind.owns(self))
+        const BY_PREFIX: [Option<HandleKind>; 32] = {
+            let (mut kinds, mut at) = ([None; 32], 0);
+            while at < 32 * KINDS {
+                let (prefix, kind) = (at / KINDS, HandleKind::ALL[at % KINDS]);
+                if kind.owns(RawHandle((prefix as u32) << 27)) {
+                    kinds[prefix] = Some(kind);
+                }
+                at += 1;
+            }
+            kinds
+        };
+        BY_PREFIX[self.0 as usize >> 27]
     }
 
     /// The typed handle, if this is one of kind `K`.

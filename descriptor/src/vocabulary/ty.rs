@@ -89,7 +89,7 @@ impl Type {
         1 << self as u32
     }
 
-    /// The type that the driver sees. Dynamic offsets are folded into plain buffer ranges.
+    /// The type that the driver sees where it has no dynamic descriptors.
     #[inline]
     pub(crate) const fn placed(self) -> Self {
         match self {

@@ -151,3 +151,79 @@ fn a_set_that_takes_a_dropped_ones_memory_starts_blank_and_spoils_no_frame_in_fl
         }
     });
 }
+
+#[test]
+fn a_push_sees_its_builders_writes_however_many_and_however_old() {
+    on_each_backend(&roomy(), |rig| {
+        let layout = rig.layout(
+            SetUsage::PerDraw,
+            &[(IMAGE, 2), (Type::COMBINED_IMAGE_SAMPLER, 1)],
+        );
+        let (program, filter) = (rig.program(&[&layout]), rig.insert_sampler(3));
+        let (slots, untouched) = (rig.insert_lasting(5000), rig.insert_many(70));
+        // Their keys are not their views, which combined descriptors are made from.
+        let new = [(); 7].map(|()| rig.texture().lasting());
+        let checked = |n: usize| n.is_multiple_of(97);
+        let draws = rig.frame(&program, |job| {
+            let mut draws = Vec::new();
+            for (n, &slot) in slots.iter().enumerate() {
+                job.replace(slot, &new[n % 7].image).unwrap();
+                let old = if checked(n) { slots[n / 2] } else { slot };
+                let set = [
+                    old.into(),
+                    untouched[n % 70].0.into(),
+                    Descriptor::CombinedHandles(slot, filter),
+                ];
+                job.push_all(1, &set).unwrap();
+                draws.extend((n < 200 || checked(n)).then(|| (n, job.draw(&program))));
+            }
+            draws
+        });
+        for (n, draw) in draws {
+            let old = if checked(n) { n / 2 } else { n };
+            assert_eq!(rig.read(&draw, (1, 0, 0), IMAGE), new[old % 7].seen());
+            assert_eq!(
+                rig.read(&draw, (1, 0, 1), IMAGE),
+                untouched[n % 70].1.seen()
+            );
+            assert_eq!(
+                rig.read(&draw, (1, 1, 0), Type::COMBINED_IMAGE_SAMPLER),
+                new[n % 7].with_sampler(3)
+            );
+        }
+    });
+}
+
+#[test]
+fn updates_that_cover_a_whole_set_keep_their_places_and_their_rules() {
+    on_each_backend(&roomy(), |rig| {
+        let layout = rig.layout(
+            SetUsage::PerDraw,
+            &[(IMAGE, 1), (IMAGE, 1), (Type::UNIFORM_BUFFER, 1)],
+        );
+        let (program, data) = (rig.program(&[&layout]), rig.data());
+        let [(a, first), (b, second)] = [rig.insert(), rig.insert()];
+        let all = [a.into(), b.into(), Descriptor::UniformBuffer(data.range(1))];
+        let write = |binding, range: std::ops::Range<usize>| Update::write(binding, 0, &all[range]);
+        let draws = rig.frame(&program, |job| {
+            let error = job.push(1, &[write(0, 0..3)]).unwrap_err();
+            assert_eq!(
+                error.vuid(),
+                Some("VUID-VkWriteDescriptorSet-descriptorCount-00317")
+            );
+            [
+                vec![write(0, 0..2), write(2, 2..3)],
+                vec![write(1, 0..1), write(0, 1..2), write(2, 2..3)],
+            ]
+            .map(|updates| {
+                job.push(1, &updates).unwrap();
+                job.draw(&program)
+            })
+        });
+        let found = draws.map(|draw| [0, 1].map(|binding| rig.read(&draw, (1, binding, 0), IMAGE)));
+        assert_eq!(
+            found,
+            [[first.seen(), second.seen()], [second.seen(), first.seen()]]
+        );
+    });
+}

@@ -166,3 +166,27 @@ fn each_registration_is_answered_once_and_a_refused_one_never() {
         assert_eq!(released.len(), 4);
     });
 }
+
+#[test]
+fn millions_of_copies_between_retirements_neither_pile_up_nor_release_early() {
+    let rig = Rig::new(&roomy(), &small(None));
+    let ([(first, shared), (second, _)], lasting) =
+        ([rig.insert(), rig.insert()], rig.insert_lasting(3));
+    rig.bindery.copy(first, second).unwrap();
+    rig.idle_frames(1);
+    rig.drain();
+    // Its two references are lost a frame apart.
+    rig.idle_frames(1);
+    rig.bindery.copy(lasting[0], first).unwrap();
+    rig.idle_frames(1);
+    rig.bindery.copy(lasting[0], second).unwrap();
+
+    let churn = |copies| {
+        (0..copies).for_each(|n: usize| rig.bindery.copy(lasting[n % 2], lasting[2]).unwrap());
+        rig.bindery.report().host_bytes
+    };
+    let early = churn(700_000);
+    let late = churn(1_300_000);
+    assert!(late < early + (1 << 16), "{early} bytes, and then {late}");
+    assert_released_with(&rig, shared, 3);
+}

@@ -119,7 +119,10 @@ impl Sets {
         // where the number is pushed.
         unsafe {
             if set.is_null() {
-                let (push, template) = self.pushes(pipeline, number).unwrap_unchecked();
+                let (push, (_, template)) = (
+                    self.push.as_ref().unwrap_unchecked(),
+                    pipeline.pushed.unwrap_unchecked(),
+                );
                 return (push.with_template)(
                     stream.cmd,
                     template,
@@ -142,7 +145,7 @@ impl Sets {
         number: u32,
         layout: &PreparedSet,
     ) -> Option<vk::DescriptorSet> {
-        if self.pushes(pipeline, number).is_some() {
+        if pipeline.pushed.is_some_and(|(pushed, _)| pushed == number) {
             return Some(vk::DescriptorSet::null());
         }
         stream.cursors.get_mut(layout.id as usize)?.take()

@@ -16,7 +16,7 @@ use super::block::{Block, Contents, estimate};
 use crate::{
     backend::{Loan, PageId, Placement, PoolUsage, PreparedSet},
     device::Gpu,
-    support::{Mutex, Peak, Scratch, lock},
+    support::{Mutex, Peak, Scratch, lock, prefetch},
     vocabulary::{ErrorKind, Result},
 };
 
@@ -65,6 +65,7 @@ impl Cursor {
             // SAFETY: the cursor is not empty, and its block is alive.
             let set = unsafe { *self.next };
             self.next = self.next.wrapping_add(1);
+            prefetch(self.next.wrapping_add(16));
             set
         })
     }

@@ -46,23 +46,7 @@ impl BufferRules {
         })
     }
 
-    #[inline]
-    pub(crate) fn allow(
-        &self,
-        BufferRange {
-            buffer,
-            offset,
-            size,
-        }: BufferRange<'_>,
-    ) -> bool {
-        buffer.usage.contains(self.usage)
-            && offset & self.misaligned == 0
-            && size.wrapping_sub(1) < self.max_size
-            && size <= buffer.size
-            && offset <= buffer.size - size
-    }
-
-    /// Why [`allow`](Self::allow) said no.
+    /// Why [`Rules::allow`] said no.
     #[cold]
     pub(crate) fn explain(
         &self,
@@ -122,13 +106,30 @@ impl Rules {
         &self.buffers[usize::from(ty.placed() == Type::Storage)]
     }
 
+    /// Whether a range can back a uniform or a storage descriptor.
+    #[inline(always)]
+    pub(crate) fn allow(
+        &self,
+        ty: Type,
+        BufferRange {
+            buffer,
+            offset,
+            size,
+        }: BufferRange<'_>,
+    ) -> bool {
+        let longest = buffer.longest[usize::from(ty.placed() == Type::Storage)];
+        offset & self.buffer_rules(ty).misaligned == 0
+            && size.wrapping_sub(1) < longest.into()
+            && offset <= buffer.size - size
+    }
+
     /// Checks that `source` can back a descriptor of type `ty`, which is of its class.
     #[inline(always)]
     pub(crate) fn check_resource(&self, ty: Type, source: Source<'_>) -> Result<()> {
         use vk::BufferUsageFlags as Usage;
         match source {
             Source::Image(image) if image.fits & ty.bit() == 0 => Err(refuse_image(image, ty)),
-            Source::Buffer(range) if !self.buffer_rules(ty).allow(range) => {
+            Source::Buffer(range) if !self.allow(ty, range) => {
                 Err(self.buffer_rules(ty).explain(range))
             }
             Source::Texel(texel) => {

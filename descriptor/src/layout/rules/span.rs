@@ -21,11 +21,13 @@ pub(super) struct Ids {
 /// A checked range of cells. Its bindings are all alike.
 #[derive(Clone)]
 pub(crate) struct Span<'l> {
+    /// From the one that the update names.
     bindings: &'l [BindingShape],
     pub(crate) cells: Range<u32>,
 }
 
 /// The position of binding `number`, in a set of `cells` cells.
+#[inline(always)]
 pub(super) fn find(layout: &SetShape, cells: u32, number: u32, ids: &Ids) -> Result<usize> {
     layout
         .find(number)
@@ -43,8 +45,29 @@ pub(super) fn find(layout: &SetShape, cells: u32, number: u32, ids: &Ids) -> Res
 
 impl<'l> Span<'l> {
     /// `count` array elements from `element` of the binding at position `at`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(
+        layout: &'l SetShape,
+        cells: u32,
+        at: usize,
+        element: u32,
+        count: u64,
+        ids: &Ids,
+    ) -> Result<Self> {
+        let head = &layout.bindings[at];
+        let start = u64::from(head.first) + u64::from(element);
+        if head.unit() == 1 && start + count <= head.alike_until.min(cells).into() {
+            return Ok(Self {
+                bindings: &layout.bindings[at..],
+                cells: start as u32..(start + count) as u32,
+            });
+        }
+        Self::check(layout, cells, at, element, count, ids)
+    }
+
+    /// [`new`](Self::new), where the binding's own knowledge of those that follow it is not enough.
+    #[inline(never)]
+    fn check(
         layout: &'l SetShape,
         cells: u32,
         at: usize,
@@ -80,7 +103,7 @@ impl<'l> Span<'l> {
         let reached = layout.bindings[at + 1..]
             .iter()
             .take_while(|next| u64::from(next.first) < end);
-        let mut len = 1;
+
         for next in reached {
             if (next.ty, next.stages) != (head.ty, head.stages) {
                 return invalid(
@@ -100,10 +123,9 @@ impl<'l> Span<'l> {
                     ids.too_long,
                 );
             }
-            len += 1;
         }
         Ok(Self {
-            bindings: &layout.bindings[at..at + len],
+            bindings: &layout.bindings[at..],
             cells: start as u32..end as u32,
         })
     }
@@ -114,11 +136,14 @@ impl<'l> Span<'l> {
     }
 
     /// Each cell's binding and element.
+    #[inline(always)]
     pub(crate) fn elements(&self) -> impl Iterator<Item = (&'l BindingShape, u32)> + use<'l> {
-        let Range { start, end } = self.cells;
-        self.bindings.iter().flat_map(move |binding| {
-            (start.max(binding.first)..end.min(binding.end()))
-                .map(move |cell| (binding, cell - binding.first))
+        let mut bindings = self.bindings;
+        self.cells.clone().map(move |cell| {
+            while bindings[0].end() <= cell {
+                bindings = &bindings[1..];
+            }
+            (&bindings[0], cell - bindings[0].first)
         })
     }
 }

@@ -282,7 +282,7 @@ impl Rules {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn check_handle(kind: HandleKind, handle: RawHandle, names: &impl Names) -> Result<Value<'static>> {
     match names.is_live(kind, handle) {
         true => Ok(Value::Slot(kind, handle)),
@@ -290,7 +290,7 @@ fn check_handle(kind: HandleKind, handle: RawHandle, names: &impl Names) -> Resu
     }
 }
 
-#[inline]
+#[inline(always)]
 fn check_prepared(ty: Type, prepared: Prepared, names: &impl Names) -> Result<Value<'static>> {
     match names
         .prepared(prepared)
@@ -306,7 +306,7 @@ fn check_prepared(ty: Type, prepared: Prepared, names: &impl Names) -> Result<Va
 }
 
 /// The descriptor's type, as an element of `binding`.
-#[inline]
+#[inline(always)]
 fn type_of(
     descriptor: &Descriptor<'_>,
     binding: &BindingShape,

@@ -6,34 +6,38 @@
 
 mod apply;
 mod op;
+mod shadow;
 mod view;
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub(crate) use self::apply::Applying;
+pub(crate) use self::{apply::Applying, shadow::Own};
 use self::{
-    op::{Op, Part, SetOp, SetVerb, Verb},
+    op::{Op, SetOp, SetVerb},
+    shadow::Shadow,
     view::Overlay,
 };
 use crate::{
     layout::{BindingShape, rules},
     store::{
         Arrays, Content, Descriptors, RecordCache, References, Set, SetInner, SetRange, Update,
+        part::{Part, Parts},
     },
     support::{Peak, Scratch},
-    vocabulary::{Cell, Error, HandleKind, RawHandle, RecordId, Result, Stats, Type},
+    vocabulary::{Cell, HandleKind, RawHandle, RecordId, Result, Stats},
 };
 
 #[derive(Default)]
 pub(crate) struct Batch {
     ops: Vec<Op>,
-    /// What each [`Verb::Set`] is, in the same order. Keeping these apart keeps heap changes small.
+    /// The changes to sets, in the same order. Keeping these apart keeps heap changes small.
     set_ops: Vec<SetOp>,
     sets: Vec<Arc<SetInner>>,
     /// By set ID: the last of `set_ops` that changes a binding that is not update-after-bind.
     last_ordinary: FxHashMap<u64, u32>,
+    shadow: Shadow,
     overlay: Overlay,
     pub(crate) eager: bool,
     /// The most operations that it has had lately.
@@ -73,10 +77,12 @@ impl Batch {
     /// Takes over one reference to the record.
     #[inline]
     pub(crate) fn replace(&mut self, kind: HandleKind, target: RawHandle, record: RecordId) {
+        self.shadow.note(self.ops.len(), target, record);
         self.ops.push(Op {
-            verb: Verb::Replace(kind),
             target,
             operand: record.0,
+            kind: Some(kind),
+            copies: false,
         });
     }
 
@@ -87,11 +93,18 @@ impl Batch {
         kind: HandleKind,
         copies: impl Iterator<Item = (RawHandle, RawHandle)>,
     ) {
+        let start = self.ops.len();
         self.ops.extend(copies.map(|(source, target)| Op {
-            verb: Verb::Copy(kind),
             target,
             operand: source.0,
+            kind: Some(kind),
+            copies: true,
         }));
+        if self.shadow.keeps_up(start) {
+            for (at, op) in (start..).zip(&self.ops[start..]) {
+                self.shadow.note(at, op.target, RecordId::NONE);
+            }
+        }
     }
 
     #[inline]
@@ -149,34 +162,20 @@ impl Batch {
         match update.content {
             Content::Descriptors(written) => {
                 let span = rules::check_span(layout, set.len(), at, written.len())?;
-                for ((binding, element), descriptor) in span.elements().zip(written) {
-                    let checked = descriptors
-                        .rules
-                        .check_write(binding, element, descriptor, false, arrays)?;
-                    let mut part = |ty: Type, value| match value {
-                        rules::Value::Resource(source) => {
-                            descriptors.register(cache, ty, source).map(Part::New)
+                let mut parts = Parts {
+                    descriptors,
+                    arrays,
+                    cache,
+                };
+                for (at @ (binding, element), descriptor) in span.elements().zip(written) {
+                    let mut found = [Part::Known(RecordId::NONE); 2];
+                    parts.of(at, descriptor, |both| found = both)?;
+                    let [main, sampler] = found.map(|part| match part {
+                        Part::Slot(kind, handle) if self.eager => {
+                            Part::Known(self.slot(arrays, kind, handle))
                         }
-                        rules::Value::Slot(kind, handle) if self.eager => {
-                            Ok(Part::Known(self.slot(arrays, kind, handle)))
-                        }
-                        rules::Value::Slot(kind, handle) => Ok(Part::Slot(kind, handle)),
-                        // A prepared descriptor keeps its record for as long as a removed handle does.
-                        rules::Value::Prepared(_, record) | rules::Value::Lasting(record) => {
-                            Ok(Part::Known(record))
-                        }
-                    };
-                    let locate = |error: Error| error.at(binding.number, element);
-                    let sampler = part(Type::Sampler, checked.sampler).map_err(locate)?;
-                    let main =
-                        part(checked.ty, checked.main)
-                            .map_err(locate)
-                            .inspect_err(|_| {
-                                sampler
-                                    .new_record()
-                                    .into_iter()
-                                    .for_each(|record| descriptors.discard(cache, record));
-                            })?;
+                        other => other,
+                    });
                     self.push(target, binding, element, SetVerb::Write { main, sampler });
                 }
                 Ok(span)
@@ -241,9 +240,10 @@ impl Batch {
     fn push(&mut self, set: u32, binding: &BindingShape, element: u32, verb: SetVerb) {
         let operand = self.set_ops.len() as u32;
         self.ops.push(Op {
-            verb: Verb::Set,
             target: RawHandle::default(),
             operand,
+            kind: None,
+            copies: false,
         });
         let ordinary = !binding.is_update_after_bind();
         self.set_ops.push(SetOp {
@@ -282,12 +282,10 @@ impl Batch {
             .drain(mark.set_ops..)
             .flat_map(|op| op.new_records())
             .for_each(|record| descriptors.discard(cache, record));
-        let replaced = self
-            .ops
-            .drain(mark.ops..)
-            .filter(|op| matches!(op.verb, Verb::Replace(_)));
-        replaced.for_each(|op| descriptors.discard(cache, RecordId(op.operand)));
+        let replaced = self.ops.drain(mark.ops..).filter_map(|op| op.new_record());
+        replaced.for_each(|record| descriptors.discard(cache, record));
         self.sets.truncate(mark.sets);
+        self.shadow.forget_from(mark.ops);
         self.overlay.forget_from(mark.ops);
     }
 
@@ -329,6 +327,7 @@ impl Batch {
         self.set_ops.clear();
         self.sets.clear();
         self.last_ordinary.clear();
+        self.shadow.forget_from(0);
         self.overlay.forget_from(0);
     }
 
@@ -340,12 +339,13 @@ impl Batch {
         self.set_ops.trim(needed);
         self.sets.trim(needed);
         self.last_ordinary.trim(needed);
+        self.shadow.trim(needed);
         self.overlay.trim(needed);
     }
 
     /// The host memory that it holds.
     pub(crate) fn bytes(&self) -> usize {
-        let maps = self.last_ordinary.bytes() + self.overlay.bytes();
+        let maps = self.last_ordinary.bytes() + self.shadow.bytes() + self.overlay.bytes();
         maps + self.ops.bytes() + self.set_ops.bytes() + self.sets.bytes()
     }
 }

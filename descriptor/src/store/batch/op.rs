@@ -3,43 +3,26 @@
 use std::{ops::Range, sync::Arc};
 
 use crate::{
-    store::{Arrays, SetInner},
+    store::{Arrays, SetInner, part::Part},
     vocabulary::{Cell, HandleKind, RawHandle, RecordId},
 };
 
-/// What an [`Op`] does with its operand.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Verb {
-    /// Puts that record into the slot.
-    Replace(HandleKind),
-    /// Copies the slot of that handle.
-    Copy(HandleKind),
-    /// Applies the [`SetOp`] at that position.
-    Set,
-}
-
+/// A change to a slot, or the place of a [`SetOp`] among those.
 #[derive(Clone, Copy)]
 pub(super) struct Op {
-    pub(super) verb: Verb,
     pub(super) target: RawHandle,
+    /// The slot's new record, the handle that it `copies`, or the position of the [`SetOp`].
     pub(super) operand: u32,
+    /// `None` for a [`SetOp`].
+    pub(super) kind: Option<HandleKind>,
+    pub(super) copies: bool,
 }
 
-/// The resource or the sampler of a descriptor.
-#[derive(Clone, Copy)]
-pub(super) enum Part {
-    /// A record whose first reference the operation holds.
-    New(RecordId),
-    Known(RecordId),
-    Slot(HandleKind, RawHandle),
-}
-
-impl Part {
-    pub(super) fn new_record(self) -> Option<RecordId> {
-        match self {
-            Self::New(record) => Some(record),
-            _ => None,
-        }
+impl Op {
+    /// The record that it holds a reference to.
+    #[inline]
+    pub(super) fn new_record(&self) -> Option<RecordId> {
+        (self.kind.is_some() && !self.copies).then_some(RecordId(self.operand))
     }
 }
 
@@ -98,6 +81,19 @@ impl SetOp {
             _ => [RecordId::NONE; 2],
         };
         parts.into_iter().filter(|&record| record != RecordId::NONE)
+    }
+
+    /// The records of `cell`, which is its value, that it has not made.
+    #[inline]
+    pub(super) fn borrowed(&self, cell: Cell) -> [RecordId; 2] {
+        let unless_new = |part: Part, record| part.new_record().map_or(record, |_| RecordId::NONE);
+        match self.verb {
+            SetVerb::Write { main, sampler } => [
+                unless_new(main, cell.main),
+                unless_new(sampler, cell.sampler),
+            ],
+            _ => cell.records(),
+        }
     }
 
     /// The records that it found elsewhere. In an eager batch it holds a reference to each.

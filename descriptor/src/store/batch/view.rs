@@ -2,10 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{
-    Batch,
-    op::{Contents, Verb},
-};
+use super::{Batch, Own, op::Contents};
 use crate::{
     store::{Arrays, SetInner},
     support::Scratch,
@@ -21,27 +18,6 @@ pub(super) struct Overlay {
     values: Values,
     /// The operations that `values` takes in.
     seen: usize,
-    /// Spares most reads of slots the lookup, and most batches the map.
-    shadow: Option<Box<Shadow>>,
-    /// The operations that the shadow takes in.
-    cast: usize,
-}
-
-const SHADOW_WORDS: usize = 1024;
-
-/// The slots that a batch may have changed: a bit for each, shared with those that are far apart.
-struct Shadow([u64; SHADOW_WORDS]);
-
-impl Shadow {
-    #[inline(always)]
-    fn word(handle: RawHandle) -> usize {
-        handle.0 as usize / 64 % SHADOW_WORDS
-    }
-
-    #[inline(always)]
-    fn covers(&self, handle: RawHandle) -> bool {
-        self.0[Self::word(handle)] >> (handle.0 % 64) & 1 != 0
-    }
 }
 
 impl Overlay {
@@ -54,20 +30,15 @@ impl Overlay {
             self.values.clear();
             self.seen = 0;
         }
-        if self.cast > op {
-            self.shadow.iter_mut().for_each(|shadow| shadow.0.fill(0));
-            self.cast = 0;
-        }
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.values.bytes() + self.shadow.as_ref().map_or(0, |_| size_of::<Shadow>())
+        self.values.bytes()
     }
 
     /// It is empty.
     pub(super) fn trim(&mut self, needed: usize) {
         self.values.trim(needed);
-        self.shadow.take_if(|_| needed == 0);
     }
 }
 
@@ -99,34 +70,32 @@ impl Batch {
         kind: HandleKind,
         handle: RawHandle,
     ) -> RecordId {
-        if self.changes_slots() && self.may_change(handle) {
-            self.own_slot(arrays, kind, handle)
-        } else {
-            arrays.slot(kind, handle)
+        self.catch_up();
+        match self.own(handle) {
+            Own::Nothing => arrays.slot(kind, handle),
+            Own::Record(record) => record,
+            Own::Unknown => self.own_slot(arrays, kind, handle),
         }
     }
 
-    /// Whether it changes any slot. [`may_change`](Self::may_change) is then up to date.
+    /// Brings [`own`](Self::own) up to date. Returns whether the batch has anything.
     #[inline(always)]
-    pub(crate) fn changes_slots(&mut self) -> bool {
-        if !self.has_shadow() {
-            self.cast_shadow();
+    pub(crate) fn catch_up(&mut self) -> bool {
+        if !self.is_caught_up() {
+            self.shadow.cast(&self.ops);
         }
-        self.ops.len() != self.set_ops.len()
-    }
-
-    /// Whether [`may_change`](Self::may_change) is up to date.
-    #[inline(always)]
-    pub(crate) fn has_shadow(&self) -> bool {
-        self.overlay.cast == self.ops.len()
+        !self.ops.is_empty()
     }
 
     #[inline(always)]
-    pub(crate) fn may_change(&self, handle: RawHandle) -> bool {
-        self.overlay
-            .shadow
-            .as_ref()
-            .is_some_and(|shadow| shadow.covers(handle))
+    pub(crate) fn is_caught_up(&self) -> bool {
+        self.shadow.covers(self.ops.len())
+    }
+
+    /// What a glance tells of the batch's changes to a slot. The batch is caught up.
+    #[inline(always)]
+    pub(crate) fn own(&self, handle: RawHandle) -> Own {
+        self.shadow.get(handle)
     }
 
     #[inline(never)]
@@ -137,16 +106,6 @@ impl Batch {
         handle: RawHandle,
     ) -> RecordId {
         self.view(arrays).slot(kind, handle)
-    }
-
-    #[inline(never)]
-    fn cast_shadow(&mut self) {
-        let Overlay { shadow, cast, .. } = &mut self.overlay;
-        let new = &self.ops[std::mem::replace(cast, self.ops.len())..];
-        for op in new.iter().filter(|op| op.verb != Verb::Set) {
-            let shadow = shadow.get_or_insert_with(|| Box::new(Shadow([0; _])));
-            shadow.0[Shadow::word(op.target)] |= 1 << (op.target.0 % 64);
-        }
     }
 
     /// What a cell holds, as this batch sees it.
@@ -165,20 +124,19 @@ impl Batch {
             values: &mut self.overlay.values,
         };
         for &op in &self.ops[self.overlay.seen..] {
-            let (kind, record) = match op.verb {
-                Verb::Replace(kind) => (kind, RecordId(op.operand)),
-                Verb::Copy(kind) => (kind, view.slot(kind, RawHandle(op.operand))),
-                Verb::Set => {
-                    let op = &self.set_ops[op.operand as usize];
-                    for index in op.cells() {
-                        if let Some(cell) = op.value(index, &self.sets, &view) {
-                            view.values
-                                .insert((self.sets[op.set as usize].id, index), cell);
-                        }
+            let Some(kind) = op.kind else {
+                let op = &self.set_ops[op.operand as usize];
+                for index in op.cells() {
+                    if let Some(cell) = op.value(index, &self.sets, &view) {
+                        view.values
+                            .insert((self.sets[op.set as usize].id, index), cell);
                     }
-                    continue;
                 }
+                continue;
             };
+            let record = op
+                .new_record()
+                .unwrap_or_else(|| view.slot(kind, RawHandle(op.operand)));
             view.values
                 .insert((kind as u64, op.target.0), Cell::of(record));
         }

@@ -11,6 +11,8 @@ pub struct Buffer {
     /// Zero on backends that take buffer handles.
     pub(crate) address: vk::DeviceAddress,
     pub(crate) size: u64,
+    /// The longest range that a uniform and a storage descriptor can have of it. Zero without that usage.
+    pub(crate) longest: [u32; 2],
     pub(crate) usage: vk::BufferUsageFlags,
     pub(crate) key: u64,
 }
@@ -23,6 +25,7 @@ impl Buffer {
             raw,
             address: 0,
             size: 0,
+            longest: [0; 2],
             usage: vk::BufferUsageFlags::empty(),
             key: 0,
         }

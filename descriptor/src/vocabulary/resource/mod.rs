@@ -63,12 +63,13 @@ impl Source<'_> {
         }
     }
 
-    /// The image view and the index of its layout, which a combined descriptor is made from.
+    /// The image view and the index of its layout, which a combined descriptor is made from. For any
+    /// other resource, its key.
     #[inline]
     pub(crate) fn view(self) -> (u64, u8) {
         match self {
             Self::Image(image) => (image.view.as_raw(), image.layout),
-            _ => (0, 0),
+            _ => (self.key(), 0),
         }
     }
 }

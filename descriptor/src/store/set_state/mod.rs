@@ -1,4 +1,4 @@
-//! The state of one persistent set. Every change to it is in this file.
+//! The state of one persistent set. Every change to a live one is in this file.
 //!
 //! The set's *cells* are its truth. What commands bind is a *version*: a copy in the backend, which
 //! knows the cells in which it has gone stale. A version is never written where pending commands can
@@ -16,17 +16,21 @@
 //! A frame in flight has a version to itself, which is free again whenever that frame's slot begins
 //! anew. Recordings share a version, unless it has update-after-bind bindings or changes of their own.
 
+mod memory;
+mod shortcut;
+
 use std::sync::{
-    Arc, PoisonError,
+    Arc,
     atomic::{AtomicPtr, AtomicUsize, Ordering::*},
 };
 
+use self::shortcut::{READY, Shortcut};
 use super::{Backing, References, SetLayout};
 use crate::{
     backend::{PageId, Pages, Placement},
     layout::{BindingShape, rules},
-    support::{AtomicU64, Mutex, MutexGuard, Scratch, Stale, lock, prefetch},
-    vocabulary::{Cell, ErrorKind, KINDS, MAX_FRAMES, Result},
+    support::{AtomicU64, Mutex, MutexGuard, Scratch, Stale, lock},
+    vocabulary::{Cell, ErrorKind, MAX_FRAMES, Result},
 };
 
 /// One builder of one frame.
@@ -69,42 +73,6 @@ impl Version {
 
     fn is_idle(&self) -> bool {
         matches!(self.used, Use::Idle { .. })
-    }
-}
-
-/// Lets one frame in flight bind its version without the lock.
-///
-/// Invariant: while [`READY`] is set, the version at `location` has no stale cell and no builder has
-/// changes waiting. `page` and `location` change only under the lock, with [`READY`] clear, and never
-/// once the open frame's serial is in the word.
-#[derive(Default)]
-struct Shortcut {
-    /// The serial of the last frame that bound the set, above [`READY`].
-    word: AtomicU64,
-    page: AtomicU64,
-    location: AtomicU64,
-}
-
-const READY: u64 = 1;
-
-impl Shortcut {
-    /// Binds, if the word is still `seen`, which is ready. A change either sees the bind or prevents it.
-    #[inline]
-    fn claim(&self, seen: u64, serial: u64) -> bool {
-        let bound = serial << 1 | READY;
-        seen == bound
-            || self
-                .word
-                .compare_exchange(seen, bound, AcqRel, Relaxed)
-                .is_ok()
-    }
-
-    /// Sends binds to the lock. Returns the word as it was.
-    fn withdraw(&self) -> u64 {
-        match self.word.load(Acquire) {
-            word if word & READY == 0 => word,
-            _ => self.word.fetch_and(!READY, AcqRel),
-        }
     }
 }
 
@@ -161,7 +129,7 @@ pub(crate) struct SetInner {
     /// By frame in flight.
     shortcuts: [Shortcut; MAX_FRAMES as usize],
     frames: u32,
-    /// Unique in the process, and not a [`HandleKind`]'s number.
+    /// Unique in the process, and not a kind of handle's number.
     pub(crate) id: u64,
     /// Counts the changes to bindings that are not update-after-bind.
     revision: AtomicU64,
@@ -177,11 +145,6 @@ impl Drop for SetInner {
     fn drop(&mut self) {
         lock(&self.state).versions.clear();
     }
-}
-
-fn next_id() -> u64 {
-    static LAST: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(KINDS as u64);
-    LAST.fetch_add(1, Relaxed)
 }
 
 impl SetInner {
@@ -202,46 +165,6 @@ impl SetInner {
         set.renew();
         set.account(&mut lock(&set.state), bytes);
         set
-    }
-
-    /// Makes a new set of one that is dead, and whose versions no commands use. It keeps those.
-    pub(super) fn renew(&mut self) {
-        self.id = next_id();
-        for binding in &self.layout.0.bindings {
-            for (element, cell) in
-                (0..binding.count).zip(self.cells.iter().skip(binding.first as usize))
-            {
-                let initial = if binding.immutable.is_empty() {
-                    binding.blank
-                } else {
-                    binding.initial(element)
-                };
-                cell.store(initial.to_bits(), Relaxed);
-            }
-        }
-        let (cells, state) = (
-            self.len(),
-            self.state.get_mut().unwrap_or_else(PoisonError::into_inner),
-        );
-        state.life = Life::Alive;
-        state
-            .versions
-            .iter_mut()
-            .for_each(|version| version.stale.fill(cells));
-    }
-
-    /// Asks for the memory of sets that are soon to be reached in `list`, which is being emptied from its end.
-    #[inline]
-    pub(crate) fn fetch_ahead(list: &[Arc<Self>]) {
-        if let Some(far) = list.len().checked_sub(8) {
-            let start = Arc::as_ptr(&list[far]).cast::<u8>().wrapping_sub(16);
-            (0..size_of::<Self>() + 64)
-                .step_by(64)
-                .for_each(|at| prefetch(start.wrapping_add(at)));
-            prefetch(list[far + 4].cells.as_ptr());
-            let versions = list[far + 4].versions_hint.load(Relaxed);
-            (0..3).for_each(|line| prefetch(versions.cast::<u8>().wrapping_add(64 * line)));
-        }
     }
 
     pub(crate) fn len(&self) -> u32 {
@@ -474,26 +397,6 @@ impl SetInner {
             other.is_some()
         });
     }
-
-    fn account(&self, state: &mut State, total: &AtomicUsize) {
-        let fixed = size_of::<Self>() + size_of_val(&*self.cells);
-        let stale = state.versions.first().map_or(0, |version| {
-            version.stale.bytes() + version.placement.host_bytes()
-        });
-        let versions = state.versions.bytes() + state.versions.len() * stale;
-        if let Some(before) = &mut state.bytes {
-            let bytes = fixed + versions;
-            total.fetch_add(
-                bytes.wrapping_sub(std::mem::replace(before, bytes)),
-                Relaxed,
-            );
-        }
-    }
-
-    /// Says that a dropped set's memory is about to be freed.
-    pub(crate) fn leave_account(&self, total: &AtomicUsize) {
-        total.fetch_sub(lock(&self.state).bytes.take().unwrap_or(0), Relaxed);
-    }
 }
 
 /// A set that is locked for a change.
@@ -530,14 +433,14 @@ impl SetChange<'_> {
         }
     }
 
+    /// Takes over a reference to each of the cell's records.
     #[inline(always)]
     pub(crate) fn store(&mut self, index: u32, cell: Cell, references: &mut References) {
         let old = self.set.cell(index);
         if old == cell || self.state.life == Life::Dead {
-            return;
+            return references.lose_cell(cell);
         }
         self.set.cells[index as usize].store(cell.to_bits(), Release);
-        references.gain_cell(cell);
         references.lose_cell(old);
         for version in &mut self.state.versions {
             if version.is_pinned() && !version.stale.contains(index) {
