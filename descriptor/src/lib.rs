@@ -10,6 +10,8 @@
 //!
 //! Command buffers that do not fit into frames each take a [`Recording`], which begins and ends at any time.
 //!
+//! An engine that is written against Vulkan's own descriptor calls can start with [`vulkan`].
+//!
 //! Bindery never creates a device or a thread, submits, or waits on the GPU.
 
 // The layers, from the bottom. Each imports only from those before it, which a test checks.
@@ -30,6 +32,8 @@ mod recording;
 mod lifetimes;
 
 mod facade;
+
+pub mod vulkan;
 
 #[cfg(feature = "reflect")]
 pub mod reflect;
@@ -70,5 +74,6 @@ const _: () = {
         PipelineLayout,
         Error,
         Update<'_>,
+        vulkan::Device,
     )>();
 };

@@ -14,7 +14,7 @@ use crate::{
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Constants {
     /// How many bytes from the start have the same stages, and those stages.
-    pub(crate) bytes: u32,
+    bytes: u32,
     stages: vk::ShaderStageFlags,
     layout: vk::PipelineLayout,
     push_constants: Option<vk::PFN_vkCmdPushConstants>,
@@ -28,6 +28,13 @@ impl Constants {
             stages: piece.stages,
             ..Self::default()
         })
+    }
+
+    /// Whether these bytes can be [recorded](Self::record) as they are.
+    #[inline(always)]
+    pub(crate) fn take(&self, offset: u32, bytes: &[u8]) -> bool {
+        let end = u64::from(offset) + bytes.len() as u64;
+        !bytes.is_empty() && (u64::from(offset) | end).is_multiple_of(4) && end <= self.bytes.into()
     }
 
     /// The same, for another piece.

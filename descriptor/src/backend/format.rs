@@ -139,6 +139,11 @@ pub(crate) trait Format {
         to: Destination,
     );
 
+    /// What every pipeline is created with.
+    fn pipeline_flags(&self) -> vk::PipelineCreateFlags2KHR {
+        Default::default()
+    }
+
     /// Fills in all but the shape.
     fn prepare_set(&self, set: &mut PreparedSet, objects: &mut Objects) -> Result<()>;
 

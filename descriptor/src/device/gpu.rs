@@ -157,6 +157,7 @@ impl Gpu {
                 longest(vk::BufferUsageFlags::STORAGE_BUFFER, self.max_ranges[1]),
             ],
             usage,
+            quiet: false,
             key: vk::Handle::as_raw(raw),
         }
     }

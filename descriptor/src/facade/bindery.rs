@@ -24,7 +24,7 @@ use crate::{
 /// then, or with the last of its [recordings](Recording).
 pub struct Bindery {
     lifetimes: Arc<Lifetimes>,
-    store: Arc<Store>,
+    pub(crate) store: Arc<Store>,
     texel_warning: std::sync::Once,
 }
 
@@ -77,7 +77,7 @@ impl Bindery {
         unsafe { self.store.placeholders.record_setup(self.gpu(), commands) }
     }
 
-    pub(super) fn gpu(&self) -> &Gpu {
+    pub(crate) fn gpu(&self) -> &Gpu {
         &self.store.descriptors.gpu
     }
 
@@ -384,7 +384,7 @@ impl Bindery {
     pub fn create_set(&self, layout: &SetLayout, variable_count: Option<u32>) -> Result<Set> {
         self.store
             .sets
-            .create(&self.store.heap, layout, variable_count)
+            .create(&self.store.heap, layout, variable_count, false)
     }
 
     /// Applies `updates` to `set` at once and in order, or, on an error, none of them.
@@ -392,6 +392,16 @@ impl Bindery {
     /// Frames that are already finished keep what they saw, and so do recordings. Once the open frame has
     /// bound the set, only its update-after-bind bindings can change.
     pub fn update(&self, set: &Set, updates: &[Update<'_>]) -> Result<()> {
+        self.store.sets.check_target(set)?;
+        self.update_sets(updates.iter().map(|&update| (set, update)))
+    }
+
+    /// [`update`](Self::update), for any number of sets.
+    #[inline(always)]
+    pub(crate) fn update_sets<'a>(
+        &self,
+        updates: impl Iterator<Item = (&'a Set, Update<'a>)> + Clone,
+    ) -> Result<()> {
         let Store {
             sets,
             descriptors,
@@ -399,7 +409,7 @@ impl Bindery {
             ..
         } = &*self.store;
         self.lifetimes
-            .after_change(sets.update(descriptors, heap, set, updates))
+            .after_change(sets.update(descriptors, heap, updates))
     }
 
     // ---- Frames and recordings

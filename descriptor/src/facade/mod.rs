@@ -2,9 +2,9 @@
 
 mod bindery;
 mod buffer;
-mod pipeline;
+pub(crate) mod pipeline;
 mod plan;
-mod shaders;
+pub(crate) mod shaders;
 
 pub use self::{
     bindery::Bindery,

@@ -12,6 +12,7 @@ use crate::{
 };
 
 type Stage<'a> = vk::PipelineShaderStageCreateInfo<'a>;
+type Flags2 = vk::PipelineCreateFlags2CreateInfoKHR<'static>;
 
 /// The create-info of a graphics, compute or KHR ray tracing pipeline.
 pub trait PipelineInfo: sealed::Info {}
@@ -24,126 +25,190 @@ mod sealed {
         pub(super) next: &'i mut *const c_void,
         pub(super) flags: &'i mut vk::PipelineCreateFlags,
         pub(super) layout: &'i mut vk::PipelineLayout,
+        pub(super) stages: (*const Stage<'static>, u32),
     }
 
-    pub struct Device<'a>(pub(super) &'a Gpu);
-
-    pub trait Info {
+    pub trait Info: Copy {
         const POINT: BindPoint;
+        const COMMAND: &'static std::ffi::CStr;
 
         fn parts(&mut self) -> Parts<'_>;
 
-        fn own_stages(&self) -> (*const c_void, u32);
-
-        /// # Safety
-        /// With `stages` in place of its own, the create-info is valid.
-        unsafe fn create(
-            self,
-            stages: &[Stage<'_>],
-            device: Device<'_>,
-            cache: vk::PipelineCache,
-        ) -> Result<vk::Pipeline>;
+        /// Takes as many stages in place of its own. It may keep their address.
+        fn set_stages(&mut self, stages: &[Stage<'static>]);
     }
 }
 
-macro_rules! parts {
-    () => {
-        fn parts(&mut self) -> sealed::Parts<'_> {
-            sealed::Parts {
-                next: &mut self.p_next,
-                flags: &mut self.flags,
-                layout: &mut self.layout,
+macro_rules! pipeline_info {
+    ($ty:ident, $point:ident, $command:literal, |$info:ident| $stages:expr, |$new:ident| $set:expr) => {
+        impl PipelineInfo for vk::$ty<'_> {}
+
+        impl sealed::Info for vk::$ty<'_> {
+            const POINT: BindPoint = BindPoint::$point;
+            const COMMAND: &'static std::ffi::CStr = $command;
+
+            fn parts(&mut self) -> sealed::Parts<'_> {
+                let $info = self;
+                sealed::Parts {
+                    stages: $stages,
+                    next: &mut $info.p_next,
+                    flags: &mut $info.flags,
+                    layout: &mut $info.layout,
+                }
+            }
+
+            fn set_stages(&mut self, $new: &[Stage<'static>]) {
+                let $info = self;
+                $set;
             }
         }
     };
 }
 
-fn only(
-    call: &'static str,
-    created: Result<Vec<vk::Pipeline>, (Vec<vk::Pipeline>, vk::Result)>,
-) -> Result<vk::Pipeline> {
-    created
-        .map(|pipelines| pipelines[0])
-        .map_err(|(_, result)| Error::vulkan(call)(result))
+pipeline_info!(
+    GraphicsPipelineCreateInfo,
+    Graphics,
+    c"vkCreateGraphicsPipelines",
+    |info| (info.p_stages.cast(), info.stage_count),
+    |stages| info.p_stages = stages
+        .first()
+        .map_or(ptr::null(), |_| stages.as_ptr().cast())
+);
+pipeline_info!(
+    ComputePipelineCreateInfo,
+    Compute,
+    c"vkCreateComputePipelines",
+    |info| ((&raw const info.stage).cast(), 1),
+    |stages| info.stage = stages[0]
+);
+pipeline_info!(
+    RayTracingPipelineCreateInfoKHR,
+    RayTracing,
+    c"vkCreateRayTracingPipelinesKHR",
+    |info| (info.p_stages.cast(), info.stage_count),
+    |stages| info.p_stages = stages
+        .first()
+        .map_or(ptr::null(), |_| stages.as_ptr().cast())
+);
+
+/// What a patched create-info points to.
+pub(crate) struct Patch {
+    _flags: Vec<Flags2>,
+    _stages: Vec<Stage<'static>>,
+    _chains: Vec<heap_ffi::MappingInfo>,
 }
 
-impl PipelineInfo for vk::GraphicsPipelineCreateInfo<'_> {}
-
-impl sealed::Info for vk::GraphicsPipelineCreateInfo<'_> {
-    const POINT: BindPoint = BindPoint::Graphics;
-    parts!();
-
-    fn own_stages(&self) -> (*const c_void, u32) {
-        (self.p_stages.cast(), self.stage_count)
-    }
-
-    unsafe fn create(
-        self,
-        stages: &[Stage<'_>],
-        sealed::Device(gpu): sealed::Device<'_>,
-        cache: vk::PipelineCache,
-    ) -> Result<vk::Pipeline> {
-        let info = [self.stages(stages)];
-        // SAFETY: by the caller's promise.
-        only("vkCreateGraphicsPipelines", unsafe {
-            gpu.device
-                .create_graphics_pipelines(cache, &info, gpu.callbacks())
-        })
-    }
+/// The layout that a create-info names, and whether it has shaders.
+pub(crate) fn layout_of(info: &mut impl PipelineInfo) -> (vk::PipelineLayout, bool) {
+    let parts = info.parts();
+    (*parts.layout, parts.stages.1 > 0)
 }
 
-impl PipelineInfo for vk::ComputePipelineCreateInfo<'_> {}
-
-impl sealed::Info for vk::ComputePipelineCreateInfo<'_> {
-    const POINT: BindPoint = BindPoint::Compute;
-    parts!();
-
-    fn own_stages(&self) -> (*const c_void, u32) {
-        (ptr::from_ref(&self.stage).cast(), 1)
+/// Gives a create-info the backend's flags, and the layout or its mappings. Only a library can have no layout.
+///
+/// # Safety
+/// The pointers of `info` are null or valid. It is used only while the result and the layout are alive.
+pub(crate) unsafe fn patch(
+    store: &Store,
+    layout: Option<&PipelineLayout>,
+    info: &mut impl PipelineInfo,
+) -> Result<Patch> {
+    let (parts, needed) = (
+        info.parts(),
+        store.descriptors.driver.format().pipeline_flags(),
+    );
+    let (first, count) = parts.stages;
+    if first.is_null() && count > 0 {
+        return Err(ErrorKind::InvalidCall("pStages is null").into());
+    }
+    *parts.layout = layout.map_or(vk::PipelineLayout::null(), PipelineLayout::raw);
+    // SAFETY: the chain is valid.
+    let found = (0..)
+        .zip(unsafe { Link::chain(*parts.next) })
+        .find_map(|(at, link)| Some((at, link.get()?)));
+    let mut flags: Vec<Flags2> = match (found, u32::try_from(needed.as_raw())) {
+        (Some((0, own)), _) => vec![own],
+        (Some(_), _) => {
+            let rule = "VkPipelineCreateFlags2CreateInfo must come first in the chain";
+            return Err(ErrorKind::InvalidCall(rule).into());
+        }
+        (None, Ok(narrow)) => {
+            *parts.flags |= vk::PipelineCreateFlags::from_raw(narrow);
+            Vec::new()
+        }
+        (None, Err(_)) => {
+            let flags = vk::PipelineCreateFlags2KHR::from_raw(parts.flags.as_raw().into());
+            vec![Flags2 {
+                p_next: *parts.next,
+                flags,
+                ..Default::default()
+            }]
+        }
+    };
+    if let Some(wide) = flags.first_mut() {
+        wide.flags |= needed;
+        *parts.next = flags.as_ptr().cast();
     }
 
-    unsafe fn create(
-        self,
-        stages: &[Stage<'_>],
-        sealed::Device(gpu): sealed::Device<'_>,
-        cache: vk::PipelineCache,
-    ) -> Result<vk::Pipeline> {
-        let info = [self.stage(stages[0])];
-        // SAFETY: by the caller's promise.
-        only("vkCreateComputePipelines", unsafe {
-            gpu.device
-                .create_compute_pipelines(cache, &info, gpu.callbacks())
+    let (first, count) = info.parts().stages;
+    // SAFETY: in a valid create-info the pointer and the count agree.
+    let mut stages = unsafe { raw_slice(first, count) }.to_vec();
+    let mappings = layout.and_then(|layout| layout.0.stage_mappings());
+    let chain = |stage: &Stage<'_>| {
+        Some(heap_ffi::MappingInfo {
+            p_next: stage.p_next,
+            ..*mappings?
         })
-    }
+    };
+    let chains: Vec<_> = stages.iter().filter_map(chain).collect();
+    stages
+        .iter_mut()
+        .zip(&chains)
+        .for_each(|(stage, chain)| stage.p_next = ptr::from_ref(chain).cast());
+    info.set_stages(&stages);
+    Ok(Patch {
+        _flags: flags,
+        _stages: stages,
+        _chains: chains,
+    })
 }
 
-impl PipelineInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {}
-
-impl sealed::Info for vk::RayTracingPipelineCreateInfoKHR<'_> {
-    const POINT: BindPoint = BindPoint::RayTracing;
-    parts!();
-
-    fn own_stages(&self) -> (*const c_void, u32) {
-        (self.p_stages.cast(), self.stage_count)
-    }
-
-    unsafe fn create(
-        self,
-        stages: &[Stage<'_>],
-        sealed::Device(gpu): sealed::Device<'_>,
-        cache: vk::PipelineCache,
-    ) -> Result<vk::Pipeline> {
-        // SAFETY: this is the function's type. Without the extension, ash would panic.
-        unsafe {
-            gpu.load::<vk::PFN_vkCreateRayTracingPipelinesKHR>(c"vkCreateRayTracingPipelinesKHR")
-        }?;
-        let device = ash::khr::ray_tracing_pipeline::Device::new(&gpu.instance, &gpu.device);
-        let (info, now) = ([self.stages(stages)], vk::DeferredOperationKHR::null());
-        // SAFETY: by the caller's promise, which includes the extension.
-        only("vkCreateRayTracingPipelinesKHR", unsafe {
-            device.create_ray_tracing_pipelines(now, cache, &info, gpu.callbacks())
-        })
-    }
+/// # Safety
+/// The create-infos have been patched and are valid, and each has its place in `pipelines`.
+pub(crate) unsafe fn create_all<I: PipelineInfo>(
+    gpu: &Gpu,
+    cache: vk::PipelineCache,
+    infos: &[I],
+    callbacks: Option<&vk::AllocationCallbacks<'_>>,
+    pipelines: &mut [vk::Pipeline],
+) -> Result<()> {
+    let (device, count, callbacks) = (
+        gpu.device.handle(),
+        infos.len() as u32,
+        callbacks.map_or(ptr::null(), ptr::from_ref),
+    );
+    let (infos, pipelines) = (infos.as_ptr(), pipelines.as_mut_ptr());
+    // SAFETY: by the caller's promise. The commands for graphics and compute differ only in their create-infos.
+    let result = unsafe {
+        if I::POINT == BindPoint::RayTracing {
+            let create: vk::PFN_vkCreateRayTracingPipelinesKHR = gpu.load(I::COMMAND)?;
+            create(
+                device,
+                Default::default(),
+                cache,
+                count,
+                infos.cast(),
+                callbacks,
+                pipelines,
+            )
+        } else {
+            let create: vk::PFN_vkCreateComputePipelines = gpu.load(I::COMMAND)?;
+            create(device, cache, count, infos.cast(), callbacks, pipelines)
+        }
+    };
+    result
+        .result()
+        .map_err(Error::vulkan(I::COMMAND.to_str().unwrap_or_default()))
 }
 
 /// # Safety
@@ -154,59 +219,14 @@ pub(super) unsafe fn create<I: PipelineInfo>(
     cache: vk::PipelineCache,
     mut info: I,
 ) -> Result<vk::Pipeline> {
-    type Flags2<'a> = vk::PipelineCreateFlags2CreateInfoKHR<'a>;
-
     if layout.0.owner != store.layouts.owner {
         return Err(ErrorKind::ForeignObject.into());
     }
-    let layout = layout.at(I::POINT)?;
-    let parts = info.parts();
-    *parts.layout = layout.raw();
-    // SAFETY: the chain is valid.
-    let found = (0..)
-        .zip(unsafe { Link::chain(*parts.next) })
-        .find_map(|(at, link)| Some((at, link.get()?)));
-    let mut wide: Option<Flags2<'_>> = match (found, u32::try_from(layout.flags().as_raw())) {
-        (Some((0, own)), _) => Some(own),
-        (Some(_), _) => {
-            let rule = "VkPipelineCreateFlags2CreateInfo must come first in the chain";
-            return Err(ErrorKind::InvalidCall(rule).into());
-        }
-        (None, Ok(narrow)) => {
-            *parts.flags |= vk::PipelineCreateFlags::from_raw(narrow);
-            None
-        }
-        (None, Err(_)) => {
-            let flags = vk::PipelineCreateFlags2KHR::from_raw(parts.flags.as_raw().into());
-            Some(Flags2 {
-                p_next: *parts.next,
-                flags,
-                ..Default::default()
-            })
-        }
-    };
-    if let Some(wide) = &mut wide {
-        wide.flags |= layout.flags();
-        *parts.next = ptr::from_ref(wide).cast();
+    let (gpu, mut pipelines) = (&store.descriptors.gpu, [vk::Pipeline::null()]);
+    // SAFETY: by the caller's promise, and the patch is alive until this returns.
+    unsafe {
+        let _patch = patch(store, Some(layout.at(I::POINT)?), &mut info)?;
+        create_all(gpu, cache, &[info], gpu.callbacks(), &mut pipelines)?;
     }
-
-    let (first, count) = info.own_stages();
-    // SAFETY: in a valid create-info the pointer and the count agree.
-    let mut stages: Vec<Stage<'_>> =
-        unsafe { raw_slice(first.cast::<Stage<'_>>(), count) }.to_vec();
-    let mappings = layout.0.stage_mappings();
-    let chains: Vec<heap_ffi::MappingInfo> = (stages.iter())
-        .filter_map(|stage| {
-            Some(heap_ffi::MappingInfo {
-                p_next: stage.p_next,
-                ..*mappings?
-            })
-        })
-        .collect();
-    stages
-        .iter_mut()
-        .zip(&chains)
-        .for_each(|(stage, chain)| stage.p_next = ptr::from_ref(chain).cast());
-    // SAFETY: by the caller's promise; what was added above is alive until this returns.
-    unsafe { info.create(&stages, sealed::Device(&store.descriptors.gpu), cache) }
+    Ok(pipelines[0])
 }

@@ -5,7 +5,7 @@ use std::ptr;
 use ash::vk::{self, Handle as _};
 
 use crate::{
-    device::heap_ffi,
+    device::{Gpu, heap_ffi},
     layout::BindPoint,
     store::{PipelineLayout, Store},
     vocabulary::{Error, ErrorKind, Result},
@@ -28,20 +28,50 @@ pub(super) unsafe fn create(
         .iter()
         .map(|info| layout.at(BindPoint::of(info.stage)));
     let layouts: Vec<_> = layouts.collect::<Result<_>>()?;
-    let chain = |(info, layout): (&vk::ShaderCreateInfoEXT<'_>, &&PipelineLayout)| {
-        Some(heap_ffi::MappingInfo {
+    let (gpu, mut shaders) = (
+        &store.descriptors.gpu,
+        vec![vk::ShaderEXT::null(); infos.len()],
+    );
+    // SAFETY: by the caller's promise, and the type is that of the function named.
+    unsafe {
+        if let Err(error) = create_all(gpu, &layouts, infos, gpu.callbacks(), &mut shaders) {
+            let destroy: vk::PFN_vkDestroyShaderEXT =
+                gpu.load(c"vkDestroyShaderEXT").map_err(|_| error.clone())?;
+            let callbacks = gpu.callbacks().map_or(ptr::null(), ptr::from_ref);
+            let made = shaders.iter().filter(|shader| !shader.is_null());
+            made.for_each(|&shader| destroy(gpu.device.handle(), shader, callbacks));
+            return Err(error);
+        }
+    }
+    Ok(shaders)
+}
+
+/// # Safety
+/// Each create-info has its layout and its place in `shaders`, and is valid apart from what the layout supplies.
+pub(crate) unsafe fn create_all(
+    gpu: &Gpu,
+    layouts: &[&PipelineLayout],
+    infos: &[vk::ShaderCreateInfoEXT<'_>],
+    callbacks: Option<&vk::AllocationCallbacks<'_>>,
+    shaders: &mut [vk::ShaderEXT],
+) -> Result<()> {
+    if infos.is_empty() {
+        return Ok(());
+    }
+    let parts = |(info, layout): (&vk::ShaderCreateInfoEXT<'_>, &&PipelineLayout)| {
+        let chain = layout.0.stage_mappings().map(|&it| heap_ffi::MappingInfo {
             p_next: info.p_next,
-            ..*layout.0.stage_mappings()?
-        })
+            ..it
+        });
+        (chain, layout.0.vk_ranges())
     };
-    let chains: Vec<_> = infos.iter().zip(&layouts).map(chain).collect();
-    let ranges = layout.0.vk_ranges();
+    let parts: Vec<_> = infos.iter().zip(layouts).map(parts).collect();
     let mut infos = infos.to_vec();
-    for ((info, layout), chain) in infos.iter_mut().zip(&layouts).zip(&chains) {
+    for ((info, layout), (chain, ranges)) in infos.iter_mut().zip(layouts).zip(&parts) {
         *info = info
             .flags(info.flags | layout.0.shader_flags)
             .set_layouts(&layout.0.raw_sets)
-            .push_constant_ranges(&ranges);
+            .push_constant_ranges(ranges);
         if let Some(chain) = chain {
             info.p_next = ptr::from_ref(chain).cast();
             (
@@ -51,36 +81,17 @@ pub(super) unsafe fn create(
             ) = (ptr::null(), ptr::null(), 0);
         }
     }
-
-    let (gpu, mut shaders) = (
-        &store.descriptors.gpu,
-        vec![vk::ShaderEXT::null(); infos.len()],
-    );
-    let (device, callbacks) = (
-        gpu.device.handle(),
-        gpu.callbacks().map_or(ptr::null(), ptr::from_ref),
-    );
-    if infos.is_empty() {
-        return Ok(shaders);
-    }
-    // SAFETY: by the caller's promise, and each type is that of the function named.
-    unsafe {
+    let callbacks = callbacks.map_or(ptr::null(), ptr::from_ref);
+    // SAFETY: by the caller's promise, and the type is that of the function named.
+    let result = unsafe {
         let create: vk::PFN_vkCreateShadersEXT = gpu.load(c"vkCreateShadersEXT")?;
-        let destroy: vk::PFN_vkDestroyShaderEXT = gpu.load(c"vkDestroyShaderEXT")?;
-        let result = create(
-            device,
+        create(
+            gpu.device.handle(),
             infos.len() as u32,
             infos.as_ptr(),
             callbacks,
             shaders.as_mut_ptr(),
-        );
-        if result != vk::Result::SUCCESS {
-            shaders
-                .iter()
-                .filter(|shader| !shader.is_null())
-                .for_each(|&shader| destroy(device, shader, callbacks));
-            return Err(Error::vulkan("vkCreateShadersEXT")(result));
-        }
-    }
-    Ok(shaders)
+        )
+    };
+    result.result().map_err(Error::vulkan("vkCreateShadersEXT"))
 }

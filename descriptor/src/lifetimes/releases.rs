@@ -278,7 +278,11 @@ impl Releases {
             dead = &mut dead[..unread];
         }
         for run in dead.chunk_by(|a, b| a.has_type_of(*b)) {
-            let (ty, keys) = (run[0].ty(), run.iter().map(|&record| records.key(record)));
+            let (ty, keys) = (
+                run[0].ty(),
+                run.iter()
+                    .filter_map(|&record| records.reported_key(record)),
+            );
             match ResourceKind::of(ty) {
                 Some(kind @ ResourceKind::Sampler) => released.extend(
                     keys.filter_map(|id| lock(samplers).release(id))

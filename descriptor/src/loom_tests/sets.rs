@@ -72,7 +72,7 @@ impl World {
             AtomicUsize::new(0),
         );
         Arc::new(Self {
-            set: Arc::new(SetInner::new(layout, 1, 1, &bytes)),
+            set: Arc::new(SetInner::new(layout, 1, (1, false), &bytes)),
             memory: Mutex::default(),
             bytes,
         })

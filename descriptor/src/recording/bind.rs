@@ -6,7 +6,7 @@ use ash::vk;
 
 use super::{
     Builder, Owner, TableRequest, Work,
-    bindings::{Borrowed, Contents, no_such_set},
+    bindings::{Bindings, Borrowed, Contents, no_such_set},
     direct::Route,
     work::Pinned,
 };
@@ -36,15 +36,41 @@ impl Builder<'_> {
         self.change_layout(layout)
     }
 
+    /// As `vkCmdBindDescriptorSets` takes its layout, for the first `sets` sets. If those are compatible with what is
+    /// bound, the later ones stay bound too.
+    #[inline(always)]
+    pub(crate) fn use_layout_up_to(&mut self, layout: &PipelineLayout, sets: usize) -> Result<()> {
+        let Bindings {
+            current, points, ..
+        } = &self.work.bindings;
+        if current.is_some_and(|current| current.is(&layout.0)) {
+            return Ok(());
+        }
+        match points[layout.0.point as usize].layout {
+            Some(bound) if sets > 0 && bound.compatible_sets(&layout.0) >= sets => {
+                match current.is_some_and(|current| current.is(&bound)) {
+                    true => Ok(()),
+                    false => self.enter_layout(&bound),
+                }
+            }
+            _ => self.change_layout(layout),
+        }
+    }
+
     fn change_layout(&mut self, shared: &PipelineLayout) -> Result<()> {
         let layout = &*shared.0;
-        self.check_layout(layout)?;
+        self.check_layout(layout, layout.point.queue())?;
         if let Owner::Recording { .. } = self.work.owner {
             self.work
                 .layouts
                 .entry(ptr::from_ref(layout).addr())
                 .or_insert_with(|| shared.clone());
         }
+        self.enter_layout(layout)
+    }
+
+    /// The layout has been checked, and is kept for the builder.
+    fn enter_layout(&mut self, layout: &PipelineData) -> Result<()> {
         let (store, work) = self.parts();
         let (pages, placer) = (work.stream.pages(), store.descriptors.driver.placer());
         let has_table = layout.heap_set.is_some() && store.layouts.heap.0.role == Role::Table;
@@ -93,7 +119,9 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn check_layout(&self, layout: &PipelineData) -> Result<()> {
+    /// `needed` is what the command buffer's queue family must support, beside graphics or compute.
+    #[inline]
+    pub(super) fn check_layout(&self, layout: &PipelineData, needed: vk::QueueFlags) -> Result<()> {
         let queue = self.work.bindings.queue;
         let (kind, id) = if layout.owner != self.store.layouts.owner {
             (
@@ -108,7 +136,7 @@ impl Builder<'_> {
                 ErrorKind::InvalidCall(rule),
                 Some("VUID-vkCmdPushDescriptorSetKHR-commandBuffer-cmdpool"),
             )
-        } else if !queue.contains(layout.point.queue()) {
+        } else if !queue.contains(needed) {
             let rule = "the command buffer's queue family does not support the layout's bind point";
             (
                 ErrorKind::InvalidCall(rule),

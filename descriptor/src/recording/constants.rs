@@ -3,7 +3,10 @@
 use std::iter::successors;
 
 use super::Builder;
-use crate::vocabulary::{Error, ErrorKind, Result};
+use crate::{
+    store::{PipelineData, PipelineLayout},
+    vocabulary::{Error, ErrorKind, Result},
+};
 
 /// Plain data: a [`bytemuck::NoUninit`] value, or a slice of them.
 pub trait PushConstants {
@@ -35,10 +38,9 @@ impl Builder<'_> {
         data: &T,
     ) -> Result<()> {
         let (work, bytes) = (&**self.work, data.bytes());
-        let end = u64::from(offset) + bytes.len() as u64;
-        let aligned = !bytes.is_empty() && (u64::from(offset) | end).is_multiple_of(4);
-        if !aligned || end > work.bindings.constants.bytes.into() {
-            return self.push_pieces(offset, bytes);
+        if !work.bindings.constants.take(offset, bytes) {
+            let pipeline = work.bindings.current()?;
+            return self.push_pieces(&pipeline, offset, bytes);
         }
         self.keep_up()?;
         let work = &**self.work;
@@ -51,13 +53,33 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Records constants that are not all in the first piece, or refuses them.
+    /// The same for any layout, which does not come into use.
+    #[inline]
+    pub(crate) fn push_constants_of(
+        &mut self,
+        layout: &PipelineLayout,
+        offset: u32,
+        bytes: &[u8],
+    ) -> Result<()> {
+        self.check_layout(&layout.0, Default::default())?;
+        if !layout.0.constants.take(offset, bytes) {
+            return self.push_pieces(&layout.0, offset, bytes);
+        }
+        self.keep_up()?;
+        // SAFETY: a command buffer is attached, and the bytes lie in the first piece.
+        unsafe {
+            layout
+                .0
+                .constants
+                .record(self.work.stream.cmd, offset, bytes)
+        };
+        Ok(())
+    }
+
+    /// Records constants that are not all in the first piece, or refuses them. A command buffer is attached.
     #[inline(never)]
-    fn push_pieces(&mut self, offset: u32, bytes: &[u8]) -> Result<()> {
-        let (pipeline, end) = (
-            self.work.bindings.current()?,
-            u64::from(offset) + bytes.len() as u64,
-        );
+    fn push_pieces(&mut self, pipeline: &PipelineData, offset: u32, bytes: &[u8]) -> Result<()> {
+        let end = u64::from(offset) + bytes.len() as u64;
         if bytes.is_empty() || !(u64::from(offset) | end).is_multiple_of(4) {
             let rule = "the offset and the size of push constants must be multiples of 4, and the size not zero";
             return Err(ErrorKind::InvalidCall(rule).into());
@@ -84,7 +106,7 @@ impl Builder<'_> {
         for piece in pieces() {
             let bytes =
                 &bytes[(piece.start - offset) as usize..(piece.end.min(end) - offset) as usize];
-            // SAFETY: a layout is in use, so the command buffer is recording.
+            // SAFETY: the command buffer is attached, and so recording.
             unsafe {
                 pipeline.constants.with_stages(piece.stages).record(
                     self.work.stream.cmd,

@@ -27,5 +27,6 @@ pub use self::{
 };
 pub(crate) use self::{
     lender::{Lease, Lender, TableLoan, TableRequest},
+    push::per_draw_layout,
     work::{Owner, Work},
 };

@@ -21,7 +21,7 @@ use crate::{
 
 /// The layout of set `number`, if it is per-draw.
 #[inline]
-fn per_draw_layout(pipeline: &PipelineData, number: u32) -> Result<&SetData> {
+pub(crate) fn per_draw_layout(pipeline: &PipelineData, number: u32) -> Result<&SetData> {
     match pipeline.sets.get(number as usize) {
         Some(layout) if layout.0.role == Role::Engine(SetUsage::PerDraw) => Ok(&layout.0),
         Some(_) => {

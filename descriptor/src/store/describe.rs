@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// The most cells in a set. It keeps offsets well inside 32 bits.
-const MAX_CELLS: u64 = 1 << 21;
+pub(crate) const MAX_CELLS: u64 = 1 << 21;
 
 /// Fills an empty `shape` with bindings that are valid and in order. Returns the layout's Vulkan objects too.
 pub(super) fn describe(

@@ -11,7 +11,7 @@ use crate::{
     device::{Gpu, Setup},
     layout::{BindingShape, Rules},
     support::{Mutex, lock},
-    vocabulary::{Buffer, BufferRange, Cell, RecordId, Result, Sampler, Shape, Source, Type},
+    vocabulary::{Buffer, BufferRange, Cell, Facts, RecordId, Result, Sampler, Source, Type},
 };
 
 /// The record of a dynamic buffer. It becomes a descriptor when its offset is known.
@@ -107,23 +107,13 @@ impl Descriptors {
                         size,
                     })
                 };
-                self.records.label(
-                    record,
-                    source.key(),
-                    source.view(),
-                    source.shape(ty),
-                    self.readers.epoch(),
-                );
+                self.records
+                    .label(record, source.facts(ty), self.readers.epoch());
                 Ok(())
             }
             _ => {
-                self.records.label(
-                    record,
-                    source.key(),
-                    source.view(),
-                    source.shape(ty),
-                    self.readers.epoch(),
-                );
+                self.records
+                    .label(record, source.facts(ty), self.readers.epoch());
                 // SAFETY: the source has been checked, and the record is ours to fill.
                 unsafe { dispatch!(&self.driver, |_, format| format.encode(ty, source, bytes)) }
             }
@@ -143,9 +133,7 @@ impl Descriptors {
         })?;
         self.records.label(
             record,
-            id,
-            (object.raw.as_raw(), 0),
-            Shape::USUAL,
+            Facts::object(object.raw.as_raw(), id),
             self.readers.epoch(),
         );
         // SAFETY: the object is this sampler's, and the record is ours to fill.
@@ -236,7 +224,7 @@ impl Descriptors {
         unsafe {
             dispatch!(&self.driver, |_, format| format.encode(ty, source, bytes))?;
             if ty == Type::Combined {
-                let (object, layout) = source.view();
+                let Facts { object, layout, .. } = source.facts(ty);
                 let (image, sampler) = (
                     Component {
                         object,

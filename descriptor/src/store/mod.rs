@@ -36,6 +36,7 @@ pub(crate) use self::{
     arrays::Arrays,
     batch::{Applying, Batch, Own},
     changes::{Changes, References},
+    describe::MAX_CELLS,
     descriptors::Descriptors,
     graveyard::Graveyard,
     heap::{Heap, Shard},

@@ -1,5 +1,7 @@
-//! An update of one set that acts at once: checked whole, and then stored. Its thread holds a shard throughout,
+//! Updates that act at once: checked whole, and then stored. Their thread holds a shard throughout,
 //! so every record that it finds stays alive.
+
+use std::{mem, sync::Arc};
 
 use rustc_hash::FxHashMap;
 
@@ -10,7 +12,7 @@ use super::{
 use crate::{
     layout::rules,
     support::Scratch,
-    vocabulary::{Cell, RecordId, Result},
+    vocabulary::{Cell, Error, ErrorKind, RecordId, Result},
 };
 
 #[derive(Clone, Copy)]
@@ -21,18 +23,26 @@ struct Write {
     new: [bool; 2],
 }
 
+/// Consecutive updates of one set.
+struct Run {
+    set: u64,
+    /// Where its writes end.
+    end: usize,
+    /// A binding that it changes and that is not update-after-bind.
+    ordinary: Option<u32>,
+    /// Whether it changes any other.
+    late: bool,
+}
+
 #[derive(Default)]
 pub(super) struct Pending {
     writes: Vec<Write>,
-    /// By cell: the last of the first `indexed` writes. Only a copy within the set needs it.
-    latest: FxHashMap<u32, Cell>,
+    runs: Vec<Run>,
+    /// By set and cell: the last of the first `indexed` writes. Only a copy needs it.
+    latest: FxHashMap<(u64, u32), Cell>,
     indexed: usize,
     /// The writes that are copies.
     copied: usize,
-    /// A binding that it changes and that is not update-after-bind.
-    pub(super) ordinary: Option<u32>,
-    /// Whether it changes any other.
-    late: bool,
 }
 
 impl Pending {
@@ -84,10 +94,20 @@ impl Pending {
             }
             Content::Copy(source) => self.copy(set, at, source)?,
         };
+        let run = match self.runs.last_mut() {
+            Some(run) if run.set == set.id => run,
+            _ => self.runs.push_mut(Run {
+                set: set.id,
+                end: 0,
+                ordinary: None,
+                late: false,
+            }),
+        };
+        run.end = self.writes.len();
         match span.head().is_update_after_bind() {
             _ if span.cells.is_empty() => {}
-            true => self.late = true,
-            false => _ = self.ordinary.get_or_insert(update.binding),
+            true => run.late = true,
+            false => _ = run.ordinary.get_or_insert(update.binding),
         }
         Ok(())
     }
@@ -108,20 +128,21 @@ impl Pending {
         source: SetRange<'s>,
     ) -> Result<rules::Span<'s>> {
         let from = &**source.set.inner;
-        let within = from.id == set.id;
-        if within {
+        let first = self.runs.partition_point(|run| run.end <= self.indexed);
+        for run in &self.runs[first..] {
             self.latest.extend(
-                self.writes[self.indexed..]
+                self.writes[self.indexed..run.end]
                     .iter()
-                    .map(|it| (it.index, it.cell)),
+                    .map(|it| ((run.set, it.index), it.cell)),
             );
-            self.indexed = self.writes.len();
+            self.indexed = run.end;
         }
-        let read =
-            |latest: &FxHashMap<u32, Cell>, index| match latest.get(&index).filter(|_| within) {
-                Some(&cell) => cell,
-                None => from.cell(index),
-            };
+        let read = |latest: &FxHashMap<(u64, u32), Cell>, index| {
+            latest
+                .get(&(from.id, index))
+                .copied()
+                .unwrap_or_else(|| from.cell(index))
+        };
         let sides = (
             from.side(source.binding, source.element),
             set.side(binding, element),
@@ -141,23 +162,54 @@ impl Pending {
         Ok(span)
     }
 
+    /// Stores all, or nothing if the open frame is in the way. `sets` has the set of each update.
     #[inline(always)]
-    pub(super) fn store(&mut self, change: &mut SetChange<'_>, changes: &mut Changes) {
-        if self.ordinary.is_some() {
-            change.announce(true, &mut changes.late_sets);
+    pub(super) fn store<'a>(
+        &mut self,
+        sets: impl Iterator<Item = &'a Arc<SetInner>> + Clone,
+        open_frame: u64,
+        changes: &mut Changes,
+    ) -> Result<()> {
+        let mut last = None;
+        let runs = sets
+            .filter(move |set| last.replace(set.id) != Some(set.id))
+            .zip(&self.runs);
+        let check =
+            |change: &SetChange<'_>, run: &Run| match run.ordinary.filter(|_| change.is_bound()) {
+                Some(binding) => Err(Error::from(ErrorKind::SetInUse).in_binding(binding)),
+                None => Ok(()),
+            };
+        // Should a builder bind one of these later sets meanwhile, its frame sees the set as it was.
+        if open_frame != 0 {
+            runs.clone()
+                .skip(1)
+                .try_for_each(|(set, run)| check(&set.change(open_frame), run))?;
         }
-        if self.late {
-            change.announce(false, &mut changes.late_sets);
-        }
-        for &Write { index, cell, new } in &self.writes {
-            for (record, _) in cell.records().into_iter().zip(new).filter(|it| !it.1) {
-                changes.references.gain(record);
+        let mut start = 0;
+        for (at, (set, run)) in runs.enumerate() {
+            let mut change = set.change(open_frame);
+            if at == 0 {
+                check(&change, run)?;
             }
-            change.store(index, cell, &mut changes.references);
+            if run.ordinary.is_some() {
+                change.announce(true, &mut changes.late_sets);
+            }
+            if run.late {
+                change.announce(false, &mut changes.late_sets);
+            }
+            for &Write { index, cell, new } in
+                &self.writes[mem::replace(&mut start, run.end)..run.end]
+            {
+                for (record, _) in cell.records().into_iter().zip(new).filter(|it| !it.1) {
+                    changes.references.gain(record);
+                }
+                change.store(index, cell, &mut changes.references);
+            }
         }
         changes.stats.copies += self.copied as u64;
         changes.stats.writes += (self.writes.len() - self.copied) as u64;
         self.clear();
+        Ok(())
     }
 
     /// Undoes all that has been added.
@@ -178,17 +230,19 @@ impl Pending {
         if self.indexed > 0 {
             self.latest.clear();
         }
-        (self.indexed, self.copied, self.ordinary, self.late) = (0, 0, None, false);
+        self.runs.clear();
+        (self.indexed, self.copied) = (0, 0);
     }
 }
 
 impl Scratch for Pending {
     fn bytes(&self) -> usize {
-        self.writes.bytes() + self.latest.bytes()
+        self.writes.bytes() + self.runs.bytes() + self.latest.bytes()
     }
 
     fn trim(&mut self, needed: usize) {
         self.writes.trim(needed);
+        self.runs.trim(needed);
         self.latest.trim(needed);
     }
 }

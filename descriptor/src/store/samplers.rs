@@ -82,7 +82,7 @@ impl Samplers {
                 self.ids.remove(&description);
             }
         }
-        description.key
+        description.key.filter(|_| !description.quiet)
     }
 
     /// Says that the engine's sampler with this key is gone. Returns the IDs that it had.

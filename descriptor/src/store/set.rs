@@ -112,11 +112,13 @@ impl Sets {
         sets.iter().for_each(|set| set.leave_account(&self.bytes));
     }
 
+    /// For `in_place`, see [`SetInner::in_place`].
     pub(crate) fn create(
         &self,
         heap: &Heap,
         layout: &SetLayout,
         variable_count: Option<u32>,
+        in_place: bool,
     ) -> Result<Set> {
         let data = &*layout.0;
         if data.owner != self.owner {
@@ -154,13 +156,16 @@ impl Sets {
         let spare = (cells == data.cells)
             .then(|| lock(&self.spares).take(data.id))
             .flatten();
-        let inner =
-            spare.and_then(|mut set| Arc::get_mut(&mut set).map(SetInner::renew).map(|()| set));
+        let inner = spare.and_then(|mut set| {
+            Arc::get_mut(&mut set)
+                .map(|it| it.renew(in_place))
+                .map(|()| set)
+        });
         let inner = inner.unwrap_or_else(|| {
             Arc::new(SetInner::new(
                 layout.clone(),
                 cells,
-                self.frames_in_flight,
+                (self.frames_in_flight, in_place),
                 &self.bytes,
             ))
         });
@@ -189,14 +194,13 @@ impl Sets {
     }
 
     /// Applies `updates` at once and in order, or none of them.
-    pub(crate) fn update(
+    #[inline(always)]
+    pub(crate) fn update<'a>(
         &self,
         descriptors: &Descriptors,
         heap: &Heap,
-        set: &Set,
-        updates: &[Update<'_>],
+        updates: impl Iterator<Item = (&'a Set, Update<'a>)> + Clone,
     ) -> Result<()> {
-        self.check_target(set)?;
         heap.with_shard(
             |Shard {
                  pending,
@@ -210,15 +214,15 @@ impl Sets {
                     cache: records,
                 };
                 let mut store = || {
-                    for update in updates {
-                        pending.add(parts, &set.inner, update)?;
+                    for (set, update) in updates.clone() {
+                        self.check_target(set)?;
+                        pending.add(parts, &set.inner, &update)?;
                     }
-                    let mut change = set.inner.change(heap.open_frame.load(Relaxed));
-                    if let Some(binding) = pending.ordinary.filter(|_| change.is_bound()) {
-                        return Err(Error::from(ErrorKind::SetInUse).in_binding(binding));
-                    }
-                    pending.store(&mut change, changes);
-                    Ok(())
+                    pending.store(
+                        updates.clone().map(|it| &*it.0.inner),
+                        heap.open_frame.load(Relaxed),
+                        changes,
+                    )
                 };
                 store().inspect_err(|_| pending.discard(parts))
             },

@@ -17,7 +17,7 @@ pub(crate) use self::{
     config::MAX_FRAMES,
     handle::KINDS,
     record::RecordId,
-    resource::{LAYOUTS, Link, SamplerInfo, Source, image_problem},
+    resource::{Facts, LAYOUTS, Link, SamplerInfo, Source, image_problem},
     shape::{Numbers, Shape},
     ty::{Class, TYPES, Type},
 };

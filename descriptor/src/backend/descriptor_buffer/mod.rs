@@ -316,6 +316,10 @@ impl Format for Buffer {
         }
     }
 
+    fn pipeline_flags(&self) -> vk::PipelineCreateFlags2KHR {
+        vk::PipelineCreateFlags2KHR::DESCRIPTOR_BUFFER_EXT
+    }
+
     fn prepare_set(&self, set: &mut PreparedSet, objects: &mut Objects) -> Result<()> {
         let raw = self.set_layout(set, vk::ShaderStageFlags::ALL, objects)?;
         let mut size = 0;
@@ -380,7 +384,7 @@ impl Format for Buffer {
             .map(|set| self.layout_at(set, shape.point, objects));
         let sets: Vec<_> = sets.collect::<Result<_>>()?;
         Ok(PreparedPipeline {
-            flags: vk::PipelineCreateFlags2KHR::DESCRIPTOR_BUFFER_EXT,
+            flags: self.pipeline_flags(),
             ..vk_layout::pipeline_layout(&self.gpu, shape, sets, objects)?
         })
     }

@@ -292,6 +292,10 @@ impl Format for Heap {
         }
     }
 
+    fn pipeline_flags(&self) -> vk::PipelineCreateFlags2KHR {
+        heap_ffi::PIPELINE_FLAG
+    }
+
     fn prepare_set(&self, set: &mut PreparedSet, _: &mut Objects) -> Result<()> {
         // A set has two words of push data. Without samplers, the second is free to find its dynamic part.
         let has_sampler = |binding: &BindingShape| binding.accepted().any(Type::has_sampler);
@@ -345,7 +349,7 @@ impl Format for Heap {
         let words = first + shape.point as u32 * self.sets_per_point * SET_BYTES;
         let constants = Constants::data(self.push_data, &shape);
         Ok(PreparedPipeline {
-            flags: heap_ffi::PIPELINE_FLAG,
+            flags: self.pipeline_flags(),
             shader_flags: heap_ffi::SHADER_FLAG,
             mappings: Some(Box::new(Mappings::new(sets, words))),
             words,

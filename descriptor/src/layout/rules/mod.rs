@@ -31,7 +31,7 @@ pub(crate) use self::{
     layout::check_layout,
     pipeline::{check_counts, check_pipeline_layout},
     span::Span,
-    write::{Names, Value, check_bytes, check_span},
+    write::{Names, Value, check_bytes, check_span, wrong_type},
 };
 
 /// The set of a write or copy belongs to another Bindery.

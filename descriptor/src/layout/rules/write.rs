@@ -96,7 +96,7 @@ pub(crate) fn check_bytes<'l>(
     Err(error.at(number, element))
 }
 
-fn wrong_type(binding: &BindingShape, found: vk::DescriptorType) -> Error {
+pub(crate) fn wrong_type(binding: &BindingShape, found: vk::DescriptorType) -> Error {
     let id = if binding.ty == Type::Mutable {
         write_id!("dstSet-04611")
     } else {

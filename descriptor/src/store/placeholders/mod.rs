@@ -9,7 +9,7 @@ use super::Descriptors;
 use crate::{
     backend::SamplerObject,
     device::{Gpu, Setup},
-    vocabulary::{Cell, Image, Numbers, RecordId, Result, Sampler, Shape, Source, Type},
+    vocabulary::{Cell, Facts, Image, Numbers, RecordId, Result, Sampler, Shape, Source, Type},
 };
 
 /// Whatever shaders can write has resources of its own, so that a stray store spoils no other.
@@ -36,7 +36,7 @@ impl Placeholders {
         );
         let fill = |record: RecordId, source: Source<'_>| {
             records.open(record.ty())?;
-            records.label(record, 0, source.view(), Shape::USUAL, 0);
+            records.label(record, source.facts(record.ty()), 0);
             // SAFETY: each source below suits its type, and nothing has seen the record yet.
             unsafe {
                 driver
@@ -148,7 +148,11 @@ fn sampler(
         RecordId::placeholder(Type::Sampler),
     );
     records.open(Type::Sampler)?;
-    records.label(record, 0, (object.raw.as_raw(), 0), Shape::USUAL, 0);
+    records.label(
+        record,
+        Facts::object(object.raw.as_raw(), object.raw.as_raw()),
+        0,
+    );
     // SAFETY: the object is this sampler's, and nothing has seen the record yet.
     unsafe {
         driver

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::*};
 use super::{CHUNK, Objects, Records};
 use crate::{
     support::lock,
-    vocabulary::{RecordId, Shape, Type},
+    vocabulary::{Facts, RecordId, Shape, Type},
 };
 
 /// References beyond this many are counted in a side table, so no count can wrap.
@@ -16,10 +16,12 @@ const LAYOUT_SHIFT: u32 = 20;
 const KEYED: u64 = 1 << 24;
 /// The engine has destroyed the record's resource.
 const BURIED: u64 = 1 << 25;
-const BORN_SHIFT: u32 = 26;
+/// The engine is not told of its release.
+const QUIET: u64 = 1 << 26;
+const BORN_SHIFT: u32 = 27;
 
 pub(super) struct Label {
-    /// From the top: the epoch of its birth, [`BURIED`], [`KEYED`], the index of an image's layout, its shape,
+    /// From the top: the epoch of its birth, [`QUIET`], [`BURIED`], [`KEYED`], the index of an image's layout, its shape,
     /// and the reference count.
     pub(super) word: AtomicU64,
     /// The key for the engine.
@@ -31,18 +33,23 @@ fn born(word: u64) -> u64 {
 }
 
 impl Records {
-    /// Completes a record that was just taken, with one reference. A combined descriptor is made from `object`.
+    /// Completes a record that was just taken, with one reference.
     #[inline(always)]
     pub(crate) fn label(
         &self,
         id: RecordId,
-        key: u64,
-        (object, layout): (u64, u8),
-        shape: Shape,
+        Facts {
+            key,
+            quiet,
+            object,
+            layout,
+            shape,
+        }: Facts,
         epoch: u64,
     ) {
         // An epoch that wraps round is stated too early, which only keeps the record longer.
         let mut word = epoch << BORN_SHIFT
+            | (QUIET * u64::from(quiet))
             | u64::from(layout) << LAYOUT_SHIFT
             | u64::from(shape.0) << SHAPE_SHIFT
             | 1;
@@ -92,6 +99,13 @@ impl Records {
     #[inline]
     pub(crate) fn key(&self, id: RecordId) -> u64 {
         self.directory.label(id).key.load(Relaxed)
+    }
+
+    /// Its key, unless the engine is not to be told of its release.
+    #[inline(always)]
+    pub(crate) fn reported_key(&self, id: RecordId) -> Option<u64> {
+        let label = self.directory.label(id);
+        (label.word.load(Relaxed) & QUIET == 0).then(|| label.key.load(Relaxed))
     }
 
     /// The epoch in which it was registered.

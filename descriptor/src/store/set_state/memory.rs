@@ -18,8 +18,8 @@ fn next_id() -> u64 {
 
 impl SetInner {
     /// Makes a new set of one that is dead, and whose versions no commands use. It keeps those.
-    pub(in crate::store) fn renew(&mut self) {
-        self.id = next_id();
+    pub(in crate::store) fn renew(&mut self, in_place: bool) {
+        (self.id, self.in_place) = (next_id(), in_place);
         for binding in &self.layout.0.bindings {
             for (element, cell) in
                 (0..binding.count).zip(self.cells.iter().skip(binding.first as usize))

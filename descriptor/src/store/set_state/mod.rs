@@ -14,7 +14,8 @@
 //! ```
 //!
 //! A frame in flight has a version to itself, which is free again whenever that frame's slot begins
-//! anew. Recordings share a version, unless it has update-after-bind bindings or changes of their own.
+//! anew. Recordings share a version, unless it has changes of their own, or update-after-bind bindings that
+//! are not updated [in place](SetInner::in_place).
 
 mod memory;
 mod shortcut;
@@ -62,6 +63,8 @@ struct Version {
     placement: Placement,
     used: Use,
     stale: Stale,
+    /// The set's revision when it was last pinned.
+    revision: u64,
     /// While it is pinned: what it holds in its stale cells, with a reference to each.
     kept: Vec<(u32, Cell)>,
 }
@@ -129,6 +132,9 @@ pub(crate) struct SetInner {
     /// By frame in flight.
     shortcuts: [Shortcut; MAX_FRAMES as usize],
     frames: u32,
+    /// The engine keeps to Vulkan's rule, and changes no element that pending commands read. So recordings
+    /// share a version even of update-after-bind bindings, and refreshing one writes to it for all.
+    pub(crate) in_place: bool,
     /// Unique in the process, and not a kind of handle's number.
     pub(crate) id: u64,
     /// Counts the changes to bindings that are not update-after-bind.
@@ -148,11 +154,17 @@ impl Drop for SetInner {
 }
 
 impl SetInner {
-    pub(crate) fn new(layout: SetLayout, cells: u32, frames: u32, bytes: &AtomicUsize) -> Self {
+    pub(crate) fn new(
+        layout: SetLayout,
+        cells: u32,
+        (frames, in_place): (u32, bool),
+        bytes: &AtomicUsize,
+    ) -> Self {
         let mut set = Self {
             layout,
             shortcuts: Default::default(),
             frames,
+            in_place,
             id: 0,
             versions_hint: AtomicPtr::default(),
             revision: AtomicU64::new(0),
@@ -162,7 +174,7 @@ impl SetInner {
                 ..State::default()
             }),
         };
-        set.renew();
+        set.renew(in_place);
         set.account(&mut lock(&set.state), bytes);
         set
     }
@@ -288,19 +300,26 @@ impl SetInner {
         to: &mut impl Backing,
     ) -> Result<Option<Pin>> {
         let state = &mut *lock(&self.state);
-        let own = !overrides.is_empty() || self.layout.0.is_update_after_bind();
+        let late = self.layout.0.is_update_after_bind();
+        let own = !overrides.is_empty() || late && !self.in_place;
         let shareable = |version: &Version| {
-            let current = version.stale.is_empty() && version.placement.page == pages.id();
-            !own && current && matches!(version.used, Use::Shared(_))
+            // Finishing the recording writes the stale cells of an update-after-bind binding.
+            let current = version.stale.is_empty() || late && version.revision == self.revision();
+            !own && current
+                && version.placement.page == pages.id()
+                && matches!(version.used, Use::Shared(_))
         };
         let version = match state.versions.iter().rposition(shareable) {
             Some(at) => &mut state.versions[at],
-            None => match self.find_or_add(state, pages, Version::is_idle, to)? {
-                Some(version) => version,
-                None => return Ok(None),
-            },
+            None => {
+                let Some(version) = self.find_or_add(state, pages, Version::is_idle, to)? else {
+                    return Ok(None);
+                };
+                self.write(version, |_| true, overrides, to);
+                version
+            }
         };
-        self.write(version, |_| true, overrides, to);
+        version.revision = self.revision();
         version.kept.extend(overrides);
         version.used = match version.used {
             Use::Shared(pins) => Use::Shared(pins + 1),
@@ -356,6 +375,7 @@ impl SetInner {
             placement,
             used: Use::Idle { recent: true },
             stale: Stale::all(self.len()),
+            revision: 0,
             kept: Vec::new(),
         });
         self.account(state, to.bytes());

@@ -14,6 +14,8 @@ pub struct Buffer {
     /// The longest range that a uniform and a storage descriptor can have of it. Zero without that usage.
     pub(crate) longest: [u32; 2],
     pub(crate) usage: vk::BufferUsageFlags,
+    /// Its release is not reported.
+    pub(crate) quiet: bool,
     pub(crate) key: u64,
 }
 
@@ -27,6 +29,7 @@ impl Buffer {
             size: 0,
             longest: [0; 2],
             usage: vk::BufferUsageFlags::empty(),
+            quiet: false,
             key: 0,
         }
     }
@@ -78,6 +81,8 @@ pub struct TexelBuffer {
     pub(crate) size: u64,
     pub(crate) format: vk::Format,
     pub(crate) usage: vk::BufferUsageFlags,
+    /// Its release is not reported.
+    pub(crate) quiet: bool,
     pub(crate) key: u64,
 }
 
@@ -103,6 +108,7 @@ impl TexelBuffer {
             size: range.size,
             format: info.format,
             usage: narrowed.unwrap_or(buffer.usage),
+            quiet: false,
             key: view.as_raw(),
         }
     }

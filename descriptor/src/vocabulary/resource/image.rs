@@ -37,8 +37,8 @@ pub struct Image {
     pub(crate) layout: u8,
     /// As a sampled image, and as a storage image.
     pub(crate) shapes: [Shape; 2],
-    /// The create-info had an extension that this description does not hold.
-    pub(crate) incomplete: bool,
+    /// Its release is not reported.
+    pub(crate) quiet: bool,
     /// Shared only with its copies. Unlike a handle, it is never used again.
     pub(crate) serial: u64,
     pub(crate) ycbcr: Option<Ycbcr>,
@@ -50,6 +50,8 @@ pub struct Image {
     pub(crate) components: vk::ComponentMapping,
     pub(crate) range: vk::ImageSubresourceRange,
     pub(crate) min_lod: f32,
+    /// The create-info had an extension that this description does not hold.
+    pub(crate) incomplete: bool,
 }
 
 impl Image {
@@ -82,6 +84,7 @@ impl Image {
                     storage,
                 )
             }),
+            quiet: false,
             incomplete: false,
             serial: 0,
             usage,

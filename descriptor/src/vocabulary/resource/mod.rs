@@ -36,40 +36,62 @@ pub(crate) enum Source<'a> {
 }
 
 impl Source<'_> {
-    /// What the engine is told when the resource is released.
-    #[inline]
-    pub(crate) fn key(self) -> u64 {
+    /// What its record is labelled with, as a descriptor of type `ty`. A sampler's object has yet to be found.
+    #[inline(always)]
+    pub(crate) fn facts(self, ty: Type) -> Facts {
+        let keyed = |key, quiet| Facts {
+            key,
+            object: key,
+            quiet,
+            ..Facts::NONE
+        };
         match self {
-            Self::Image(image) => image.key,
-            Self::Buffer(range) => range.buffer.key,
-            Self::Texel(texel) => texel.key,
-            Self::Structure(structure) => structure.key,
-            Self::Sampler(_) | Self::Null => 0,
+            Self::Image(image) => Facts {
+                object: image.view.as_raw(),
+                layout: image.layout,
+                shape: image.shapes[usize::from(ty == Type::StorageImage)],
+                ..keyed(image.key, image.quiet)
+            },
+            Self::Buffer(range) => keyed(range.buffer.key, range.buffer.quiet),
+            Self::Texel(texel) => Facts {
+                shape: Shape::of(
+                    vk::ImageViewType::TYPE_2D,
+                    texel.format,
+                    vk::ImageAspectFlags::COLOR,
+                    ty == Type::StorageTexel,
+                ),
+                ..keyed(texel.key, texel.quiet)
+            },
+            Self::Structure(structure) => keyed(structure.key, structure.quiet),
+            Self::Sampler(_) | Self::Null => Facts::NONE,
         }
     }
+}
 
-    /// What a shader must declare to read it through a descriptor of type `ty`.
-    #[inline]
-    pub(crate) fn shape(self, ty: Type) -> Shape {
-        match self {
-            Self::Image(image) => image.shapes[usize::from(ty == Type::StorageImage)],
-            Self::Texel(texel) => Shape::of(
-                vk::ImageViewType::TYPE_2D,
-                texel.format,
-                vk::ImageAspectFlags::COLOR,
-                ty == Type::StorageTexel,
-            ),
-            _ => Shape::USUAL,
-        }
-    }
+/// What is known about a descriptor beside its bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Facts {
+    /// What the engine is told when the resource is released, unless it is `quiet`.
+    pub(crate) key: u64,
+    pub(crate) quiet: bool,
+    /// The image view or the sampler that a combined descriptor is made from. For any other resource, its key.
+    pub(crate) object: u64,
+    /// An index into [`LAYOUTS`].
+    pub(crate) layout: u8,
+    /// What a shader must declare to read it.
+    pub(crate) shape: Shape,
+}
 
-    /// The image view and the index of its layout, which a combined descriptor is made from. For any
-    /// other resource, its key.
-    #[inline]
-    pub(crate) fn view(self) -> (u64, u8) {
-        match self {
-            Self::Image(image) => (image.view.as_raw(), image.layout),
-            _ => (self.key(), 0),
+impl Facts {
+    const NONE: Self = Self::object(0, 0);
+
+    pub(crate) const fn object(object: u64, key: u64) -> Self {
+        Self {
+            key,
+            quiet: false,
+            object,
+            layout: 0,
+            shape: Shape::USUAL,
         }
     }
 }

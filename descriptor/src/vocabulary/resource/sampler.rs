@@ -32,6 +32,8 @@ pub struct Sampler {
     pub(crate) raw: vk::Sampler,
     /// What is reported when that is released.
     pub(crate) key: Option<u64>,
+    /// It has a key only so that it can be forgotten.
+    pub(crate) quiet: bool,
     /// The create-info had an extension that this description does not hold.
     pub(crate) incomplete: bool,
 }
@@ -107,6 +109,7 @@ impl Sampler {
             ycbcr: None,
             raw: vk::Sampler::null(),
             key: None,
+            quiet: false,
             incomplete: false,
         };
         // SAFETY: by the caller's promise.
@@ -150,6 +153,14 @@ impl Sampler {
     /// The same sampler, whose release is not reported.
     pub(crate) fn unreported(self) -> Self {
         Self { key: None, ..self }
+    }
+
+    /// The same sampler, whose key is not reported.
+    pub(crate) fn quiet(self) -> Self {
+        Self {
+            quiet: true,
+            ..self
+        }
     }
 
     pub(crate) fn is_subsampled(&self) -> bool {

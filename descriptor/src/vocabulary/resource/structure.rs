@@ -10,6 +10,8 @@ pub struct AccelerationStructure {
     pub(crate) ty: Type,
     pub(crate) raw: u64,
     pub(crate) address: u64,
+    /// Its release is not reported.
+    pub(crate) quiet: bool,
     pub(crate) key: u64,
 }
 
@@ -25,6 +27,7 @@ impl AccelerationStructure {
             ty: Type::StructureKhr,
             raw,
             address,
+            quiet: false,
             key: raw,
         }
     }
@@ -41,6 +44,7 @@ impl AccelerationStructure {
             ty: Type::StructureNv,
             raw,
             address: handle,
+            quiet: false,
             key: raw,
         }
     }
