@@ -247,7 +247,7 @@ impl Timeline {
         for pin in work
             .pins
             .iter()
-            .filter(|pin| pin.set.layout.0.is_update_after_bind())
+            .filter(|pin| work.late && pin.set.layout.0.is_update_after_bind())
         {
             pin.refresh(&mut self.changes.references, to);
         }

@@ -323,6 +323,7 @@ impl Work {
                 cells.for_each(|cell| shard.changes.references.gain_cell(cell))
             });
         }
+        self.late |= set.layout.0.is_update_after_bind();
         Ok(Some(self.pins.push_mut(pin)))
     }
 

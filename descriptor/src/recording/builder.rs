@@ -215,6 +215,11 @@ impl<'f> Builder<'f> {
         self.work.bindings.reset(queue);
     }
 
+    /// What the queue family of the attached command buffer supports. Empty if there is none.
+    pub fn queue(&self) -> vk::QueueFlags {
+        self.work.bindings.queue
+    }
+
     /// What this builder has done so far.
     pub fn stats(&self) -> Stats {
         self.work.stats()

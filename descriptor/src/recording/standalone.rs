@@ -118,7 +118,13 @@ impl Recording {
                 recording.finish()?;
             }
         }
-        lender.refresh(recordings)
+        match recordings
+            .iter()
+            .any(|recording| recording.0.work.can_go_stale())
+        {
+            true => lender.refresh(recordings),
+            false => Ok(Stats::default()),
+        }
     }
 
     /// Gives back all that the recording holds, and appends to `retired` what is free now. Changes that

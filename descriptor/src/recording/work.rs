@@ -52,6 +52,8 @@ pub(crate) struct Work {
     // A frame holds what these would list, for all its builders.
     pub(crate) lease: Lease,
     pub(crate) pins: Vec<Pin>,
+    /// Whether any of the pinned sets has an update-after-bind binding.
+    pub(crate) late: bool,
     pub(crate) layouts: FxHashMap<usize, PipelineLayout>,
     /// By set ID, in the stream's page.
     pub(super) pinned: FxHashMap<u64, Pinned>,
@@ -70,6 +72,7 @@ impl Work {
         (self.stream.update_calls, self.repeats) = (0, 0);
         (self.batch.eager, self.lease.wants_own_table) = (recording != 0, false);
         self.reader.begin(recording, epoch);
+        self.late = false;
         self.images.begin();
         self.detach();
     }
@@ -92,6 +95,11 @@ impl Work {
             .observe(lists.into_iter().fold(0, usize::max) as u64);
         self.pinned.clear();
         self.named.clear();
+    }
+
+    /// Whether a refresh could change what its commands see.
+    pub(super) fn can_go_stale(&self) -> bool {
+        self.late || !self.lease.tables.is_empty() || !self.named.is_empty()
     }
 
     /// Lets go of the samplers that it has pushed.

@@ -133,9 +133,8 @@ impl Device {
         let mut translation = Translation::new(&self.bindery, &resources);
         for write in writes {
             // SAFETY: by the caller's promise.
-            write
-                .and_then(|write| unsafe { translation.write(None, shape, write) })
-                .map_err(|error| error.in_set(number))?;
+            let added = write.and_then(|write| unsafe { translation.write(None, shape, write) });
+            added.map_err(|error| error.in_set(number))?;
         }
         builder.use_layout_up_to(layout, number as usize + 1)?;
         push_translated(builder, number, shape, &translation)

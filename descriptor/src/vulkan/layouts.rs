@@ -204,9 +204,8 @@ impl Device {
         support.supported = declared.is_some().into();
         type Variable<'a> = vk::DescriptorSetVariableDescriptorCountLayoutSupport<'a>;
         // SAFETY: as above.
-        if let Some(link) =
-            unsafe { Link::chain(support.p_next) }.find(|link| link.get::<Variable<'_>>().is_some())
-        {
+        let mut chain = unsafe { Link::chain(support.p_next) };
+        if let Some(link) = chain.find(|link| link.get::<Variable<'_>>().is_some()) {
             let most = declared.map_or(0, |declared| {
                 let counts = (0..=MAX_CELLS.ilog2()).rev().map(|bits| 1 << bits);
                 counts
