@@ -122,7 +122,7 @@ pub(crate) struct PreparedPipeline {
     /// The set that is push descriptors, and its template.
     pub(super) pushed: Option<(u32, vk::DescriptorUpdateTemplate)>,
     pub(super) mappings: Option<Box<Mappings>>,
-    /// Where the offsets of its sets lie in push data.
+    /// Where the offsets of its first set lie in push data.
     pub(super) words: u32,
     /// The sets whose offsets must be folded, since the device has too few dynamic descriptors, as a mask.
     pub(crate) folded: u32,

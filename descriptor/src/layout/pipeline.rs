@@ -75,6 +75,8 @@ pub(crate) struct PipelineShape {
     pub(crate) heap_set: Option<u32>,
     /// It is for pipeline libraries with independent sets.
     pub(crate) independent: bool,
+    /// See `PipelineLayoutInfo::lenient`.
+    pub(crate) lenient: bool,
     pub(crate) ranges: Vec<PushRange>,
 }
 

@@ -168,7 +168,7 @@ impl Layouts {
             let shape = rules::check_pipeline_layout(
                 &self.setup,
                 self.owner,
-                (point, info.independent_sets),
+                (point, info.independent_sets, info.lenient),
                 &shapes,
                 info.push_constants,
             )?;

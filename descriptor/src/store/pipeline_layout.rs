@@ -24,6 +24,9 @@ pub struct PipelineLayoutInfo<'a> {
     /// For pipeline libraries that each know only their own sets. The engine has enabled
     /// `graphicsPipelineLibrary`. Off by default.
     pub independent_sets: bool,
+    /// It is from a program that was written against the device's own limits. So its push constants may take whatever
+    /// room the backend has left, and as in the validation layer, its mutable bindings are not counted.
+    pub(crate) lenient: bool,
 }
 
 impl<'a> PipelineLayoutInfo<'a> {
@@ -34,6 +37,7 @@ impl<'a> PipelineLayoutInfo<'a> {
             sets,
             push_constants: &[],
             independent_sets: false,
+            lenient: false,
         }
     }
 }

@@ -49,6 +49,7 @@ impl Signature {
             sets: &sets,
             push_constants: &self.ranges,
             independent_sets: self.independent,
+            lenient: true,
         })?;
         let cell = &self.by_point[point as usize];
         if let Err(second) = cell.set(made.clone()) {

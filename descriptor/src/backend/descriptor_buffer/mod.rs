@@ -378,7 +378,7 @@ impl Format for Buffer {
         probe: &Probe,
         objects: &mut Objects,
     ) -> Result<PreparedPipeline> {
-        rules::check_counts(probe, false, sets.iter().map(|set| &set.shape))?;
+        rules::check_counts(probe, &shape, false, sets.iter().map(|set| &set.shape))?;
         let sets = sets
             .iter()
             .map(|set| self.layout_at(set, shape.point, objects));

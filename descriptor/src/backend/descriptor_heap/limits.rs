@@ -7,16 +7,16 @@ use crate::{
     vocabulary::{Class, Config, Type},
 };
 
-/// The end of push data, which holds set offsets. Bind points share push data, so each has its own
-/// part of this, clear of every push constant.
-pub(super) const SET_WORDS: u32 = 128;
+/// The end of push data, which holds set offsets. Bind points share push data, so each has words of its own there,
+/// clear of every push constant. They fill it from the back, set by set.
+const SET_WORDS: u32 = 128;
 
 pub(super) const HEAP_LIMITS: [&str; 2] = ["maxResourceHeapSize", "maxSamplerHeapSize"];
 
-pub(super) fn sets_per_point(config: &Config) -> u32 {
-    SET_WORDS
-        / SET_BYTES
-        / if config.capabilities.ray_tracing() {
+/// The push data that one set number takes, for all bind points.
+pub(super) fn word_stride(config: &Config) -> u32 {
+    SET_BYTES
+        * if config.capabilities.ray_tracing() {
             3
         } else {
             2
@@ -88,7 +88,7 @@ pub(crate) fn needs(probe: &Probe, config: &Config) -> Needs {
             ),
             Bound::new(HEAP_LIMITS[1], samplers - samplers / 4, |ty| size(ty, true)),
         ],
-        max_bound_sets: sets_per_point(config),
+        max_bound_sets: SET_WORDS / word_stride(config),
         max_push_constant_bytes: push_data.min(probe.limits.max_push_constants_size),
     }
 }

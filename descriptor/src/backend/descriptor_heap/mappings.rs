@@ -31,11 +31,11 @@ unsafe impl Send for Mappings {}
 unsafe impl Sync for Mappings {}
 
 impl Mappings {
-    /// `words` is where the layout's set offsets start in push data.
-    pub(super) fn new(sets: &[&PreparedSet], words: u32) -> Self {
+    /// `words` is where the first set's offsets lie in push data. Each later set's are `stride` before.
+    pub(super) fn new(sets: &[&PreparedSet], words: u32, stride: u32) -> Self {
         let (mut entries, mut embedded) = (Vec::new(), Vec::new());
         for (number, set) in (0..).zip(sets) {
-            let word = (set.role != Role::Table).then_some(words + number * SET_BYTES);
+            let word = (set.role != Role::Table).then_some(words - number * stride);
             for binding in &set.bindings {
                 let place = set.place(binding);
                 let apart = set.offsets == Offsets::Apart && binding.ty.is_dynamic();

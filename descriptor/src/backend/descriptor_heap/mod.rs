@@ -15,7 +15,7 @@ use ash::vk;
 
 pub(super) use self::{limits::needs, mappings::Mappings, reserved::Parking};
 use self::{
-    limits::{HEAP_LIMITS, SET_WORDS, extents, sets_per_point, shape},
+    limits::{HEAP_LIMITS, extents, shape, word_stride},
     mappings::SET_BYTES,
 };
 use super::constants::Constants;
@@ -26,6 +26,7 @@ use crate::{
     },
     device::{Gpu, Objects, Probe, Setup, heap_ffi},
     layout::{BindingShape, PipelineShape},
+    support::{Mutex, lock},
     vocabulary::{Error, ErrorKind, Image, Result, Sampler, Source, TYPES, Type},
 };
 
@@ -44,7 +45,9 @@ pub(crate) struct Heap {
     /// Enough for a descriptor of any type.
     set_alignment: u32,
     uniform_alignment: u32,
-    sets_per_point: u32,
+    word_stride: u32,
+    /// The most push data that any layout's constants have taken from the front, and any one's sets from the back.
+    taken: Mutex<[u32; 2]>,
     gpu: Arc<Gpu>,
 }
 
@@ -79,7 +82,8 @@ impl Heap {
                     .map(|ty| shape(&properties, ty).1)
                     .fold(16, u32::max),
                 uniform_alignment: setup.probe.limits.min_uniform_buffer_offset_alignment as u32,
-                sets_per_point: sets_per_point(&setup.config),
+                word_stride: word_stride(&setup.config),
+                taken: Mutex::default(),
                 gpu: Arc::clone(gpu),
             })
         }
@@ -345,13 +349,30 @@ impl Format for Heap {
         _: &Probe,
         _: &mut Objects,
     ) -> Result<PreparedPipeline> {
-        let first = self.properties.max_push_data_size as u32 - SET_WORDS;
-        let words = first + shape.point as u32 * self.sets_per_point * SET_BYTES;
+        let (all, taken) = (
+            self.properties.max_push_data_size as u32,
+            &mut *lock(&self.taken),
+        );
+        let [front, back] = [
+            taken[0].max(shape.push_bytes()),
+            taken[1].max(sets.len() as u32 * self.word_stride),
+        ];
+        if front + back > all {
+            let advice = format!(
+                "on `heap`, the largest push constants of any layout ({front} bytes) must fit beside the offsets of the most \
+                 sets ({back} bytes): choose another backend"
+            );
+            return Err(
+                Error::limit("maxPushDataSize", all.into(), (front + back).into()).advising(advice),
+            );
+        }
+        *taken = [front, back];
+        let words = all - (shape.point as u32 + 1) * SET_BYTES;
         let constants = Constants::data(self.push_data, &shape);
         Ok(PreparedPipeline {
             flags: self.pipeline_flags(),
             shader_flags: heap_ffi::SHADER_FLAG,
-            mappings: Some(Box::new(Mappings::new(sets, words))),
+            mappings: Some(Box::new(Mappings::new(sets, words, self.word_stride))),
             words,
             ..PreparedPipeline::new(shape, constants)
         })

@@ -12,7 +12,6 @@ use super::{
     },
     Heap,
     limits::HEAP_LIMITS,
-    mappings::SET_BYTES,
 };
 use crate::{
     backend::{Arrangement, Footprint, PageLimits, PreparedPipeline, PreparedSet},
@@ -146,8 +145,8 @@ impl Extension for Heap {
         offsets: [u32; 2],
     ) {
         if !is_table {
-            let at = pipeline.words + number * SET_BYTES;
-            // SAFETY: the layout has at most `sets_per_point` sets, so the words lie within push data.
+            let at = pipeline.words - number * self.word_stride;
+            // SAFETY: the layout's words were found to lie within push data.
             unsafe { push_data(self.push_data, cmd, at, bytemuck::bytes_of(&offsets)) };
         }
     }

@@ -214,11 +214,12 @@ impl Format for Sets {
         let shapes = sets.iter().map(|set| &set.shape);
         rules::check_counts(
             probe,
+            &shape,
             false,
             shapes.clone().filter(|set| !set.is_update_after_bind()),
         )?;
         if shapes.clone().any(SetShape::is_update_after_bind) {
-            rules::check_counts(probe, true, shapes)?;
+            rules::check_counts(probe, &shape, true, shapes)?;
         }
         let sets = sets.iter().copied();
         // The first that can be pushed: then layouts that start alike are compatible in Vulkan too.

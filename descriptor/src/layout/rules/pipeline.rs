@@ -13,7 +13,7 @@ use crate::{
 pub(crate) fn check_pipeline_layout(
     setup: &Setup,
     owner: u64,
-    (point, independent): (BindPoint, bool),
+    (point, independent, lenient): (BindPoint, bool, bool),
     sets: &[&SetShape],
     constants: &[vk::PushConstantRange],
 ) -> Result<PipelineShape> {
@@ -41,7 +41,11 @@ pub(crate) fn check_pipeline_layout(
         ),
         (
             "maxPushConstantsSize",
-            limits.max_push_constant_bytes,
+            if lenient {
+                device.max_push_constants_size
+            } else {
+                limits.max_push_constant_bytes
+            },
             device.max_push_constants_size,
             end.unwrap_or(0),
         ),
@@ -76,6 +80,7 @@ pub(crate) fn check_pipeline_layout(
         vk_point: point.vk(),
         heap_set,
         independent,
+        lenient,
         ranges: check_ranges(constants)?,
     })
 }
@@ -112,14 +117,15 @@ fn check_ranges(constants: &[vk::PushConstantRange]) -> Result<Vec<PushRange>> {
 /// Checks the sets of a pipeline layout against one family of the device's count limits.
 pub(crate) fn check_counts<'a>(
     probe: &Probe,
+    shape: &PipelineShape,
     update_after_bind: bool,
     sets: impl Iterator<Item = &'a SetShape> + Clone,
 ) -> Result<()> {
     for limit in count_limits(probe, update_after_bind) {
-        let used = count(&limit, sets.clone());
+        let used = count(&limit, shape, sets.clone());
         if used > limit.limit.into() {
             let is_heap = |set: &&SetShape| matches!(set.role, Role::Table | Role::DrawHandles);
-            let others = count(&limit, sets.clone().filter(|set| !is_heap(set)));
+            let others = count(&limit, shape, sets.clone().filter(|set| !is_heap(set)));
             let heap = sets
                 .clone()
                 .find(is_heap)
@@ -132,7 +138,11 @@ pub(crate) fn check_counts<'a>(
 }
 
 /// What the sets take of a limit.
-fn count<'a>(limit: &CountLimit, sets: impl Iterator<Item = &'a SetShape> + Clone) -> u64 {
+fn count<'a>(
+    limit: &CountLimit,
+    shape: &PipelineShape,
+    sets: impl Iterator<Item = &'a SetShape> + Clone,
+) -> u64 {
     let each = |binding: &BindingShape| {
         if binding.ty == Type::Inline {
             1
@@ -142,7 +152,10 @@ fn count<'a>(limit: &CountLimit, sets: impl Iterator<Item = &'a SetShape> + Clon
     };
     let used_in = |stages: u32| -> u64 {
         (sets.clone().flat_map(|set| &set.bindings))
-            .filter(|binding| binding.accepts & limit.types != 0)
+            .filter(|binding| {
+                binding.accepts & limit.types != 0
+                    && !(shape.lenient && binding.ty == Type::Mutable)
+            })
             .filter(|binding| !limit.per_stage || binding.stages.as_raw() & stages != 0)
             .map(each)
             .sum()
