@@ -12,7 +12,7 @@ use crate::baselines::churn::RawMutex;
 use crate::baselines::draw_bind::{BindFloor, RawBind, ShiftFloor};
 use crate::baselines::draw_floor::Floor;
 use crate::baselines::draw_raw::{RawPool, RawPush};
-use crate::baselines::draws::{DrawSets, Shape};
+use crate::baselines::draws::{DrawLoop, DrawSets, Shape};
 use crate::baselines::mixed::RawMixed;
 use crate::baselines::table_floor::{CopyFloor, WriteFloor};
 use crate::baselines::table_raw::{RawBatched, RawRange};
@@ -151,6 +151,37 @@ impl<W: Workload + 'static> Case<'_, W> {
             })
         })
     }
+}
+
+impl Case<'_, Draws> {
+    /// Adds a plain Vulkan loop, alone and then through the layer on each backend.
+    fn with_layer<L: DrawLoop + 'static>(self, name: &str, shape: Shape) -> Self {
+        let alone = self.with(name, move |instance| DrawSets::<L>::shaped(instance, shape));
+        alone.with_bindery(move |instance, backend| {
+            DrawSets::<L>::shaped(&instance.layered(backend)?, shape)
+        })
+    }
+}
+
+fn layer_group() -> Group {
+    let mut group = Group {
+        budget: Duration::from_secs(3),
+        lab_drivers: &["radv"],
+        ..Group::new("layer")
+    };
+    group
+        .case("layer-push", 1, Draws::fresh)
+        .with_layer::<RawPush>("raw-push", Shape::Plain);
+    group
+        .case("layer-update", 1, Draws::fresh)
+        .with_layer::<RawPool>("raw-pool", Shape::Plain);
+    group
+        .case("layer-bind", 1, Draws::unsorted)
+        .with_layer::<RawBind<false>>("raw-bind", Shape::Plain);
+    group
+        .case("layer-dynamic", 1, Draws::shifted)
+        .with_layer::<RawBind<true>>("raw-bind", Shape::Dynamic(3));
+    group
 }
 
 fn draw_groups() -> [Group; 3] {
@@ -375,7 +406,7 @@ fn disturbance_group() -> Group {
 fn all() -> Vec<Group> {
     let groups = draw_groups()
         .into_iter()
-        .chain([pattern_group(), mixed_group()])
+        .chain([pattern_group(), mixed_group(), layer_group()])
         .chain(heap_groups())
         .chain([disturbance_group()]);
     #[cfg(feature = "scenes")]
@@ -399,6 +430,10 @@ pub fn summary(case: &str) -> &'static str {
         "draw-rebind" => "per bind of any of 2,048 sets",
         "draw-transient" => "per draw that creates, updates, binds and drops a set",
         "mixed" => "per fresh draw, with a write before every 4th and a copy before every 8th",
+        "layer-push" => "per plain push with a template, through the layer",
+        "layer-update" => "per plain update with a template and a bind, through the layer",
+        "layer-bind" => "per plain bind of any of 2,048 sets, through the layer",
+        "layer-dynamic" => "per plain bind with a new dynamic offset, through the layer",
         "heap-write-many" => "per replacement of 10,000 scattered slots in one call",
         "heap-copy-many" => "per copy of 10,000 scattered slots in one call",
         "heap-copy-range-many" => "per copy of 10,000 consecutive slots in one call",

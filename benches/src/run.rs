@@ -181,6 +181,8 @@ fn finish(
 
 /// A child's work. Returns what it should print.
 pub fn as_child(cli: &Cli, groups: &[Group]) -> Result<String> {
+    // SAFETY: no other thread has started.
+    unsafe { bindery_layer::add_to_search_path() };
     let instance = Instance::new(cli.verify)?;
     let machine = Machine::new(&instance);
     let mut records = Vec::new();

@@ -33,7 +33,7 @@ fn scratch(name: &str) -> String {
 fn every_contender_gives_a_shader_the_right_descriptors() {
     // `heap-full` is the contender of `heap-idle` with 1,000,000 textures, too slow for a debug build.
     let cases = "draw-set,draw-bindless,draw-material,draw-patterns,mixed,heap-write-all,heap-copy-all,\
-                 heap-copy-range,heap-churn-all,heap-idle";
+                 heap-copy-range,heap-churn-all,heap-idle,layer";
     let (_, log) = succeed(&["--verify", "--case", cases]);
     assert!(
         log.contains("verified, with no validation message"),

@@ -88,7 +88,10 @@ impl Device {
         call: &'static str,
         work: impl FnOnce() -> bindery::Result<()>,
     ) -> vk::Result {
-        self.report.time(|| self.attempt(call, work))
+        self.report.time(
+            #[inline(always)]
+            || self.attempt(call, work),
+        )
     }
 
     /// [`run`](Self::run), for a command that has no result. The next submission fails in its place.

@@ -14,6 +14,7 @@ mod hooks;
 mod instance;
 mod known;
 mod loader;
+mod locate;
 mod lookup;
 mod offer;
 mod pipelines;
@@ -26,6 +27,8 @@ mod setup;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use ash::vk;
+
+pub use self::{locate::add_to_search_path, offer::config, settings::setting};
 
 /// The layer's name, as in its manifest.
 pub const NAME: &std::ffi::CStr = c"VK_LAYER_BINDERY_descriptors";

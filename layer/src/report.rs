@@ -17,7 +17,7 @@ use std::{
 use bindery::{Backend, Error, Stats};
 use serde_json::json;
 
-use crate::lock;
+use crate::{lock, settings::Settings};
 
 /// Every line has this many bytes, so that a device can rewrite its own while other processes write theirs.
 const LINE: usize = 2048;
@@ -73,13 +73,14 @@ pub struct Report {
     counts: [AtomicU64; NAMES.len()],
     device: String,
     backend: Backend,
+    in_summary: bool,
     refusals: Mutex<Vec<Refusal>>,
     /// With the position of this device's line.
     file: Mutex<Option<(File, u64)>>,
 }
 
 impl Report {
-    pub fn new(device: &str, backend: Backend, path: Option<&Path>) -> Result<Arc<Self>, String> {
+    pub fn new(device: &str, backend: Backend, settings: &Settings) -> Result<Arc<Self>, String> {
         let open = |path: &Path| {
             let mut appending = File::options().append(true).create(true).open(path)?;
             appending.write_all(&padded("{}".into()))?;
@@ -88,7 +89,7 @@ impl Report {
                 appending.stream_position()?.saturating_sub(LINE as u64),
             ))
         };
-        let file = path.map(|path| {
+        let file = settings.report.as_deref().map(|path| {
             open(path).map_err(|error: io::Error| {
                 format!("the report {} can't be written: {error}", path.display())
             })
@@ -97,6 +98,7 @@ impl Report {
             counts: Default::default(),
             device: device.into(),
             backend,
+            in_summary: settings.summary,
             refusals: Mutex::default(),
             file: Mutex::new(file.transpose()?),
         });
@@ -221,6 +223,7 @@ fn padded(line: String) -> Vec<u8> {
 extern "C" fn summarise() {
     let mut all = lock(&ALL).clone();
     all.iter().for_each(|report| report.write());
+    all.retain(|report| report.in_summary);
     all.sort_by_key(|report| (report.device.clone(), report.backend.to_string()));
     for alike in all.chunk_by(|a, b| (&a.device, a.backend) == (&b.device, b.backend)) {
         let sum = |count: Count| {

@@ -1,4 +1,4 @@
-//! The layer's two settings. The environment comes before `VK_EXT_layer_settings`.
+//! The layer's settings. The environment comes before `VK_EXT_layer_settings`.
 
 use std::{
     env,
@@ -15,11 +15,25 @@ pub struct Settings {
     /// `None` leaves it to the plan.
     pub backend: Option<Backend>,
     pub report: Option<PathBuf>,
+    /// Whether to print one at exit.
+    pub summary: bool,
+}
+
+/// One of this layer's settings, for `VK_EXT_layer_settings`. They are all strings.
+pub fn setting<'a>(name: &'a CStr, value: &'a *const c_char) -> vk::LayerSettingEXT<'a> {
+    vk::LayerSettingEXT {
+        value_count: 1,
+        p_values: std::ptr::from_ref(value).cast(),
+        ..vk::LayerSettingEXT::default()
+            .layer_name(NAME)
+            .setting_name(name)
+            .ty(vk::LayerSettingTypeEXT::STRING)
+    }
 }
 
 /// # Safety
 /// `chain` is that of a valid `VkInstanceCreateInfo`.
-unsafe fn setting(chain: *const c_void, name: &CStr) -> Option<String> {
+unsafe fn given(chain: *const c_void, name: &CStr) -> Option<String> {
     // SAFETY: by the caller's promise.
     unsafe {
         let infos = links(chain)
@@ -44,7 +58,7 @@ impl Settings {
             // SAFETY: by the caller's promise.
             env::var_os(variable)
                 .filter(|value| !value.is_empty())
-                .or_else(|| unsafe { setting(chain, name) }.map(Into::into))
+                .or_else(|| unsafe { given(chain, name) }.map(Into::into))
         };
         let backend = read("BINDERY_BACKEND", c"backend")
             .filter(|name| name != "auto")
@@ -57,6 +71,7 @@ impl Settings {
         Ok(Self {
             backend: backend.transpose()?,
             report: read("BINDERY_REPORT", c"report").map(PathBuf::from),
+            summary: read("BINDERY_SUMMARY", c"summary").is_none_or(|value| value != "0"),
         })
     }
 }

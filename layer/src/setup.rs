@@ -179,12 +179,8 @@ unsafe fn create(
                 .device_name_as_c_str()
                 .unwrap_or_default()
                 .to_string_lossy();
-            let report = Report::new(
-                &name,
-                bindery.backend(),
-                instance.settings.report.as_deref(),
-            )
-            .map_err(failure)?;
+            let report =
+                Report::new(&name, bindery.backend(), &instance.settings).map_err(failure)?;
             Ok((bindery, report))
         });
         let (bindery, report) = started.inspect_err(|_| {

@@ -1,11 +1,14 @@
 //! The instance, the physical device to measure, and the validation layer.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::{CStr, CString, c_void};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result};
 use ash::{ext::debug_utils, vk};
+use bindery::{Backend, Plan};
+
+use crate::contender::Unsupported;
 
 static VALIDATION_MESSAGES: AtomicUsize = AtomicUsize::new(0);
 
@@ -15,6 +18,7 @@ pub struct Instance {
     pub properties: vk::PhysicalDeviceProperties,
     /// A queue family that can draw.
     pub family: u32,
+    validate: bool,
     messenger: vk::DebugUtilsMessengerEXT,
     entry: ash::Entry,
 }
@@ -24,18 +28,47 @@ impl Instance {
 
     /// Opens the best device: a discrete GPU before an integrated one, and any GPU before a CPU.
     pub fn new(validate: bool) -> Result<Arc<Self>> {
+        Self::create(validate, None)
+    }
+
+    /// The same device, behind Bindery's layer on this backend.
+    pub fn layered(&self, backend: Backend) -> Result<Arc<Self>> {
+        // SAFETY: the device is this instance's.
+        let plan = unsafe {
+            Plan::new(
+                &self.raw,
+                self.physical,
+                Self::API_VERSION,
+                &bindery_layer::config(Some(backend)),
+            )
+        };
+        plan.map_err(|error| Unsupported(error.to_string()))?;
+        Self::create(self.validate, Some(&CString::new(backend.to_string())?))
+    }
+
+    fn create(validate: bool, backend: Option<&CStr>) -> Result<Arc<Self>> {
         // SAFETY: the system's Vulkan loader is safe to load.
         let entry = unsafe { ash::Entry::load() }
             .context("no Vulkan loader: install your GPU's driver, or pass --driver")?;
         let application = vk::ApplicationInfo::default().api_version(Self::API_VERSION);
-        let layers = [c"VK_LAYER_KHRONOS_validation".as_ptr()];
-        let extensions = [debug_utils::NAME.as_ptr()];
+        let (mut layers, mut extensions) = (Vec::new(), Vec::new());
+        let values = [backend.unwrap_or_default().as_ptr(), c"0".as_ptr()];
+        let settings = [(c"backend", &values[0]), (c"summary", &values[1])]
+            .map(|(name, value)| bindery_layer::setting(name, value));
+        let mut settings = vk::LayerSettingsCreateInfoEXT::default().settings(&settings);
         let mut info = vk::InstanceCreateInfo::default().application_info(&application);
-        if validate {
-            info = info
-                .enabled_layer_names(&layers)
-                .enabled_extension_names(&extensions);
+        if backend.is_some() {
+            layers.push(bindery_layer::NAME.as_ptr());
+            extensions.push(ash::ext::layer_settings::NAME.as_ptr());
+            info = info.push_next(&mut settings);
         }
+        if validate {
+            layers.push(c"VK_LAYER_KHRONOS_validation".as_ptr());
+            extensions.push(debug_utils::NAME.as_ptr());
+        }
+        let info = info
+            .enabled_layer_names(&layers)
+            .enabled_extension_names(&extensions);
         // SAFETY: `info` points at locals that outlive the call.
         let raw = unsafe { entry.create_instance(&info, None) }.context(if validate {
             "can't start Vulkan with the Khronos validation layer: install it, or pass --driver"
@@ -47,6 +80,7 @@ impl Instance {
             physical: vk::PhysicalDevice::null(),
             properties: Default::default(),
             family: 0,
+            validate,
             messenger: vk::DebugUtilsMessengerEXT::null(),
             entry,
         };

@@ -192,10 +192,7 @@ impl Resolver<'_> {
                     .filter(|_| image.ycbcr.is_none())?;
                 self.image(step, Type::Combined, image, sampler)
             }
-            Descriptor::Prepared(prepared) => {
-                let record = self.prepared(step.ty, prepared)?;
-                (step.immutable == RecordId::NONE).then_some(Origin::record(record))
-            }
+            Descriptor::Prepared(prepared) => self.alone(step, prepared),
             Descriptor::CombinedPrepared(image, sampler) => {
                 let sampler = match step.immutable {
                     RecordId::NONE => self.prepared(Type::Sampler, sampler)?,
@@ -222,6 +219,7 @@ impl Resolver<'_> {
         match *descriptor {
             Descriptor::Handle(handle) => then(self.handle(step, handle)?),
             Descriptor::UniformBuffer(range) => then(self.range(step, Type::Uniform, range)?),
+            Descriptor::Prepared(prepared) => then(self.alone(step, prepared)?),
             _ => then(self.resolve(step, descriptor)?),
         }
         Some(())
@@ -296,6 +294,12 @@ impl Resolver<'_> {
     fn prepared(&self, ty: Type, prepared: Prepared) -> Option<RecordId> {
         let record = self.store.heap.arrays.prepared.get(prepared)?;
         record.has_type_of(RecordId::null(ty)).then_some(record)
+    }
+
+    #[inline(always)]
+    fn alone(&self, step: &Step, prepared: Prepared) -> Option<Origin> {
+        let record = self.prepared(step.ty, prepared)?;
+        (step.immutable == RecordId::NONE).then_some(Origin::record(record))
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@ use ash::vk::{self, Handle as _};
 use super::{
     Device,
     layouts::signature,
-    sets::set,
+    sets::set_or_null,
     templates::Template,
     writes::{Translation, Write},
 };
@@ -41,28 +41,28 @@ impl Device {
             let rule = ErrorKind::InvalidCall("the pipeline layout does not have that many sets");
             return Err(rule.breaking("VUID-vkCmdBindDescriptorSets-firstSet-00360"));
         };
-        let bound = (first..)
-            .zip(sets)
-            .zip(layouts)
-            .filter(|it| !it.0.1.is_null());
-        if bound
-            .clone()
-            .map(|it| it.1.0.dynamic_cells as usize)
-            .sum::<usize>()
-            != dynamic_offsets.len()
-        {
+        let offsets_of = |at: usize| {
+            if sets[at].is_null() {
+                0
+            } else {
+                layouts[at].0.dynamic_cells as usize
+            }
+        };
+        if (0..sets.len()).map(offsets_of).sum::<usize>() != dynamic_offsets.len() {
             let rule = ErrorKind::InvalidCall(
                 "there must be one dynamic offset for each dynamic descriptor",
             );
             return Err(rule.breaking("VUID-vkCmdBindDescriptorSets-dynamicOffsetCount-00359"));
         }
         builder.use_layout_up_to(layout, end)?;
-        for ((number, &handle), layout) in bound {
-            let offsets = dynamic_offsets
-                .split_off(..layout.0.dynamic_cells as usize)
-                .unwrap_or_default();
+        for (at, &handle) in sets.iter().enumerate() {
             // SAFETY: as above.
-            builder.bind(number, unsafe { set(handle, ("", "")) }?, offsets)?;
+            if let Some(set) = unsafe { set_or_null(handle) } {
+                let offsets = dynamic_offsets
+                    .split_off(..offsets_of(at))
+                    .unwrap_or_default();
+                builder.bind(first + at as u32, set, offsets)?;
+            }
         }
         Ok(())
     }

@@ -53,6 +53,15 @@ pub(super) unsafe fn set<'a>(
     unsafe { object::<Allocated>(set, null) }.map(|allocated| &allocated.set)
 }
 
+/// # Safety
+/// As for [`set`].
+#[inline(always)]
+pub(super) unsafe fn set_or_null<'a>(set: vk::DescriptorSet) -> Option<&'a Set> {
+    // SAFETY: by the caller's promise.
+    unsafe { ptr::with_exposed_provenance::<Allocated>(set.as_raw() as usize).as_ref() }
+        .map(|allocated| &allocated.set)
+}
+
 impl Device {
     /// `vkCreateDescriptorPool`. It takes no sizes, since a pool is never full.
     pub fn create_descriptor_pool(&self) -> vk::DescriptorPool {

@@ -1,6 +1,6 @@
 //! From Vulkan's writes and template entries to Bindery's updates.
 
-use std::{cell::Cell, mem, ops::Range};
+use std::{cell::Cell, mem, ops::Range, ptr};
 
 use ash::vk::{self, Handle as _};
 
@@ -151,6 +151,10 @@ pub(super) struct Translation<'a> {
     resources: &'a Resources,
     descriptors: Vec<Descriptor<'a>>,
     entries: Vec<Entry<'a>>,
+    /// The cell after the last entry, and how far that entry could run on.
+    next: (u32, u32),
+    /// Whether the entries are writes of consecutive cells, from the first.
+    in_order: bool,
 }
 
 impl Drop for Translation<'_> {
@@ -172,6 +176,8 @@ impl<'a> Translation<'a> {
             resources,
             descriptors,
             entries,
+            next: (0, 0),
+            in_order: true,
         }
     }
 
@@ -195,11 +201,8 @@ impl<'a> Translation<'a> {
     /// The descriptors, if the updates write all of a set of `layout` in order.
     #[inline(always)]
     pub(super) fn whole(&self, layout: &SetShape) -> Option<&[Descriptor<'a>]> {
-        let written = self.updates().try_fold(0, |count, (_, update)| {
-            let (first, descriptors) = update.plain_write(layout)?;
-            (first == count).then_some(count + descriptors.len())
-        });
-        (written? == layout.cells as usize && layout.cells > 0).then_some(&self.descriptors)
+        let all = self.in_order && self.next.0 == layout.cells && layout.cells > 0;
+        all.then_some(&self.descriptors)
     }
 
     pub(super) fn copy(
@@ -208,6 +211,7 @@ impl<'a> Translation<'a> {
         (binding, element): (u32, u32),
         source: SetRange<'a>,
     ) {
+        (self.next, self.in_order) = ((0, 0), false);
         self.entries.push(Entry {
             set: Some(set),
             binding,
@@ -235,11 +239,13 @@ impl<'a> Translation<'a> {
             ..
         } = write;
         let content = if ty == Type::Inline {
+            (self.next, self.in_order) = ((0, 0), false);
             // SAFETY: by the caller's promise.
             Content::Bytes(unsafe { array(write.first, count, "the inline block is null") }?)
         } else {
             let cells = set.map_or(layout.cells, |set| set.inner.len());
-            let head = rules::check_span(layout, cells, (binding, element), count as usize)?.head();
+            let span = rules::check_span(layout, cells, (binding, element), count as usize)?;
+            let head = span.head();
             if head.accepts & ty.bit() == 0 {
                 return Err(rules::wrong_type(head, ty.vk()).at(binding, element));
             }
@@ -250,6 +256,22 @@ impl<'a> Translation<'a> {
                 let descriptor = unsafe { self.descriptor(&write, at, !head.immutable.is_empty()) };
                 self.descriptors
                     .push(descriptor.map_err(|error| error.at(binding, element + at))?);
+            }
+            let (next, alike_until) =
+                mem::replace(&mut self.next, (span.cells.end, head.alike_until));
+            self.in_order &= span.cells.start == next;
+            // One longer update is less work than two.
+            if span.cells.start == next
+                && span.cells.end <= alike_until
+                && let Some(Entry {
+                    set: last,
+                    content: Content::Descriptors(range),
+                    ..
+                }) = self.entries.last_mut()
+                && last.map(ptr::from_ref) == set.map(ptr::from_ref)
+            {
+                range.end = self.descriptors.len();
+                return Ok(());
             }
             Content::Descriptors(start..self.descriptors.len())
         };

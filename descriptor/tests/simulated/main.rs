@@ -33,3 +33,4 @@ mod reserved;
 mod stalls;
 mod steady;
 mod strictness;
+mod vulkan;

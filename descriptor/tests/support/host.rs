@@ -33,15 +33,24 @@ static ENTRY: LazyLock<ash::Entry> = LazyLock::new(|| {
 });
 
 /// Never dropped, which keeps the driver and the layer loaded between tests.
-static ANCHOR: LazyLock<Host> = LazyLock::new(|| Host::create(vk::API_VERSION_1_1));
+static ANCHOR: LazyLock<Host> = LazyLock::new(|| Host::create(vk::API_VERSION_1_1, &[], &[]));
 
 impl Host {
     pub fn new(api_version: u32) -> Self {
-        LazyLock::force(&ANCHOR);
-        Self::create(api_version)
+        Self::layered(api_version, &[], &[])
     }
 
-    fn create(api_version: u32) -> Self {
+    /// With more layers above validation, and their settings.
+    pub fn layered(
+        api_version: u32,
+        layers: &[&CStr],
+        settings: &[vk::LayerSettingEXT<'_>],
+    ) -> Self {
+        LazyLock::force(&ANCHOR);
+        Self::create(api_version, layers, settings)
+    }
+
+    fn create(api_version: u32, layers: &[&CStr], more: &[vk::LayerSettingEXT<'_>]) -> Self {
         let log = Box::<Log>::default();
         let listener = vk::DebugUtilsMessengerCreateInfoEXT::default()
             .message_severity(
@@ -60,9 +69,10 @@ impl Host {
             setting(c"syncval_shader_accesses_heuristic", &vk::TRUE),
             setting(c"enable_message_limit", &vk::FALSE),
         ];
+        let settings = [&settings, more].concat();
         let mut settings = vk::LayerSettingsCreateInfoEXT::default().settings(&settings);
         let application = vk::ApplicationInfo::default().api_version(api_version);
-        let layers = [LAYER.as_ptr()];
+        let layers = Vec::from_iter(layers.iter().chain([&LAYER]).map(|name| name.as_ptr()));
         let extensions = [ext::debug_utils::NAME.as_ptr()];
         let info = vk::InstanceCreateInfo::default()
             .application_info(&application)
