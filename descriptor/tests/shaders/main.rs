@@ -1,4 +1,4 @@
-//! The Slang module, compiled by `tools/slangc` and run; and reflection.
+//! The Slang and HLSL includes, compiled and run; and reflection.
 
 #[allow(
     dead_code,
@@ -9,6 +9,9 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod compilers;
+mod hlsl;
+mod reading;
 #[cfg(feature = "reflect")]
 mod reflection;
 mod slang;

@@ -7,7 +7,8 @@ use bindery::{
 };
 
 use crate::{
-    slang::{self, with_checks, without_indexing},
+    reading::{with_checks, without_indexing},
+    slang,
     support::{Need, Probe, Rig, Setup, on_every_backend, stock::value},
 };
 
