@@ -163,6 +163,29 @@ impl Case<'_, Draws> {
     }
 }
 
+/// The same calls from C, and from Rust with slices of unknown length.
+#[cfg(feature = "c")]
+fn c_group() -> Group {
+    use crate::library::from_c::FromC;
+    let mut group = Group {
+        budget: Duration::from_secs(3),
+        ..Group::new("from-c")
+    };
+    group
+        .case("draw-set-rust", 1, Draws::fresh)
+        .with_bindery(Drawing::<styles::Slice>::new);
+    group
+        .case("draw-set-c", 1, Draws::fresh)
+        .with_bindery(FromC::new);
+    group
+        .case("draw-bindless-rust", 1, Textures::<4>::new)
+        .with_bindery(Drawing::<Bindless<true>>::new);
+    group
+        .case("draw-bindless-c", 1, Textures::<4>::new)
+        .with_bindery(FromC::new);
+    group
+}
+
 fn layer_group() -> Group {
     let mut group = Group {
         budget: Duration::from_secs(3),
@@ -409,6 +432,8 @@ fn all() -> Vec<Group> {
         .chain([pattern_group(), mixed_group(), layer_group()])
         .chain(heap_groups())
         .chain([disturbance_group()]);
+    #[cfg(feature = "c")]
+    let groups = groups.chain([c_group()]);
     #[cfg(feature = "scenes")]
     let groups = groups.chain(crate::scenes::groups());
     groups.collect()
@@ -430,6 +455,12 @@ pub fn summary(case: &str) -> &'static str {
         "draw-rebind" => "per bind of any of 2,048 sets",
         "draw-transient" => "per draw that creates, updates, binds and drops a set",
         "mixed" => "per fresh draw, with a write before every 4th and a copy before every 8th",
+        "draw-set-rust" => "per draw of `draw-set` from Rust, with a slice of unknown length",
+        "draw-set-c" => "per draw of `draw-set` from C",
+        "draw-bindless-rust" => {
+            "per draw of `draw-bindless` from Rust, with slices of unknown length"
+        }
+        "draw-bindless-c" => "per draw of `draw-bindless` from C",
         "layer-push" => "per plain push with a template, through the layer",
         "layer-update" => "per plain update with a template and a bind, through the layer",
         "layer-bind" => "per plain bind of any of 2,048 sets, through the layer",

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 #[command(
     name = "tools/bench",
     after_help = "\
-tools/bench also takes --no-peers and --no-scenes, which leave those out of the build."
+tools/bench also takes --no-peers, --no-scenes and --no-c, which leave those out of the build."
 )]
 pub struct Cli {
     /// Drivers of tools/driver-lab [default: the machine's GPU, or else radv, nvk and turnip]

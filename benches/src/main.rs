@@ -61,10 +61,10 @@ fn bench(cli: &Cli) -> Result<()> {
             progress::note("warning: this is a debug build, so its times mean little");
         }
         if cli.docs {
-            let complete = cfg!(all(feature = "peers", feature = "scenes"));
+            let complete = cfg!(all(feature = "peers", feature = "scenes", feature = "c"));
             ensure!(
                 complete,
-                "--docs needs a build with the peers and the scenes"
+                "--docs needs a build with the peers, the scenes and C"
             );
             run::verify(cli, &groups)?;
         }

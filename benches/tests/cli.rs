@@ -34,7 +34,8 @@ fn every_contender_gives_a_shader_the_right_descriptors() {
     // `heap-full` is the contender of `heap-idle` with 1,000,000 textures, too slow for a debug build.
     let cases = "draw-set,draw-bindless,draw-material,draw-patterns,mixed,heap-write-all,heap-copy-all,\
                  heap-copy-range,heap-churn-all,heap-idle,layer";
-    let (_, log) = succeed(&["--verify", "--case", cases]);
+    let from_c = if cfg!(feature = "c") { ",from-c" } else { "" };
+    let (_, log) = succeed(&["--verify", "--case", &format!("{cases}{from_c}")]);
     assert!(
         log.contains("verified, with no validation message"),
         "{log}"

@@ -18,7 +18,7 @@ use crate::error::{Failure, Outcome};
 #[cold]
 #[inline(never)]
 pub fn bad(name: &str, rule: impl Display) -> Failure {
-    Failure::Argument(Box::new(format!("{name} {rule}")))
+    Failure::argument(format!("{name} {rule}"))
 }
 
 #[inline(always)]

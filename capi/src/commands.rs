@@ -3,11 +3,11 @@
 use std::ffi::c_void;
 
 use ash::vk::Handle as _;
-use bindery::{DrawHandle, RawHandle};
+use bindery::{Builder, DrawHandle, RawHandle, vulkan};
 
 use crate::{
     arguments::{array, bad, given, present, tagged_array},
-    error::BinderyResult,
+    error::{BinderyResult, Outcome},
     frames::{BinderyBuilder, record},
     handles::BinderyHandle,
     resources::{BinderyDescriptor, descriptors},
@@ -27,10 +27,14 @@ pub unsafe extern "C" fn bindery_attach(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |_, builder| {
-            builder.attach(present(commands, "commands")?, queue_flags);
-            Ok(())
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |_, builder| {
+                builder.attach(present(commands, "commands")?, queue_flags);
+                Ok(())
+            },
+        )
     }
 }
 
@@ -42,10 +46,14 @@ pub unsafe extern "C" fn bindery_attach(
 pub unsafe extern "C" fn bindery_invalidate(builder: BinderyBuilder) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |_, builder| {
-            builder.invalidate();
-            Ok(())
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |_, builder| {
+                builder.invalidate();
+                Ok(())
+            },
+        )
     }
 }
 
@@ -61,9 +69,11 @@ pub unsafe extern "C" fn bindery_cmd_use_layout(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |it, builder| {
-            Ok(builder.use_layout(it.pipeline_layout(layout, point)?)?)
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |it, builder| Ok(builder.use_layout(it.pipeline_layout(layout, point)?)?),
+        )
     }
 }
 
@@ -80,14 +90,32 @@ pub unsafe extern "C" fn bindery_cmd_push_constants(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |it, builder| {
-            let bytes = array(p_values.cast::<u8>(), size, "pValues")?;
-            Ok(match layout.is_null() {
-                true => builder.push_constants(offset, bytes),
-                false => it.cmd_push_constants(builder, layout, offset, bytes),
-            }?)
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |it, builder| {
+                let bytes = array(p_values.cast::<u8>(), size, "pValues")?;
+                match layout.is_null() {
+                    true => Ok(builder.push_constants(offset, bytes)?),
+                    false => push_for(it, builder, layout, offset, bytes),
+                }
+            },
+        )
     }
+}
+
+/// # Safety
+/// The layout is one of the device's.
+#[inline(never)]
+unsafe fn push_for(
+    device: &vulkan::Device,
+    builder: &mut Builder<'_>,
+    layout: VkPipelineLayout,
+    offset: u32,
+    bytes: &[u8],
+) -> Outcome {
+    // SAFETY: by the caller's promise.
+    Ok(unsafe { device.cmd_push_constants(builder, layout, offset, bytes) }?)
 }
 
 /// Writes and binds a whole per-draw set of the layout in use: one descriptor for each element, in the order of the
@@ -103,14 +131,18 @@ pub unsafe extern "C" fn bindery_cmd_push_all(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |_, builder| {
-            descriptors(
-                p_descriptors,
-                count,
-                #[inline(always)]
-                |all| builder.push_all(set, all),
-            )
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |_, builder| {
+                descriptors(
+                    p_descriptors,
+                    count,
+                    #[inline(always)]
+                    |all| builder.push_all(set, all),
+                )
+            },
+        )
     }
 }
 
@@ -126,22 +158,31 @@ pub unsafe extern "C" fn bindery_cmd_draw_handles(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |it, builder| {
-            let handles = array(p_handles, count, "pHandles")?;
-            if it.bindery().capabilities().indexing {
-                return Ok(builder.draw_handles(&[])?);
-            }
-            let mut named = [DrawHandle::from(RawHandle::default()); 32];
-            let named = named
-                .get_mut(..handles.len())
-                .ok_or_else(|| bad("count", "is more handles than a draw can name"))?;
-            named
-                .iter_mut()
-                .zip(handles)
-                .for_each(|(to, &bits)| *to = RawHandle::from_bits(bits).into());
-            Ok(builder.draw_handles(named)?)
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |it, builder| {
+                let handles = array(p_handles, count, "pHandles")?;
+                match it.bindery().capabilities().indexing {
+                    true => Ok(builder.draw_handles(&[])?),
+                    false => name(builder, handles),
+                }
+            },
+        )
     }
+}
+
+#[inline(never)]
+fn name(builder: &mut Builder<'_>, handles: &[BinderyHandle]) -> Outcome {
+    let mut named = [DrawHandle::from(RawHandle::default()); 32];
+    let named = named
+        .get_mut(..handles.len())
+        .ok_or_else(|| bad("count", "is more handles than a draw can name"))?;
+    named
+        .iter_mut()
+        .zip(handles)
+        .for_each(|(to, &bits)| *to = RawHandle::from_bits(bits).into());
+    Ok(builder.draw_handles(named)?)
 }
 
 /// `vkCmdBindDescriptorSets`. The layout comes into use. A null set, such as at the heap's place, is passed over. If a
@@ -161,13 +202,17 @@ pub unsafe extern "C" fn bindery_cmd_bind_descriptor_sets(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |it, builder| {
-            let (sets, offsets) = (
-                array(p_sets, set_count, "pSets")?,
-                array(p_offsets, offset_count, "pOffsets")?,
-            );
-            Ok(it.cmd_bind_descriptor_sets(builder, point, layout, first_set, sets, offsets)?)
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |it, builder| {
+                let (sets, offsets) = (
+                    array(p_sets, set_count, "pSets")?,
+                    array(p_offsets, offset_count, "pOffsets")?,
+                );
+                Ok(it.cmd_bind_descriptor_sets(builder, point, layout, first_set, sets, offsets)?)
+            },
+        )
     }
 }
 
@@ -185,15 +230,19 @@ pub unsafe extern "C" fn bindery_cmd_push_descriptor_set(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |it, builder| {
-            Ok(it.cmd_push_descriptor_set(
-                builder,
-                point,
-                layout,
-                set,
-                tagged_array(p_writes, write_count, "pWrites")?,
-            )?)
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |it, builder| {
+                Ok(it.cmd_push_descriptor_set(
+                    builder,
+                    point,
+                    layout,
+                    set,
+                    tagged_array(p_writes, write_count, "pWrites")?,
+                )?)
+            },
+        )
     }
 }
 
@@ -210,15 +259,19 @@ pub unsafe extern "C" fn bindery_cmd_push_descriptor_set_with_template(
 ) -> BinderyResult {
     // SAFETY: the header's contract.
     unsafe {
-        record(builder, |it, builder| {
-            given(p_data.cast::<u8>(), "pData")?;
-            Ok(it.cmd_push_descriptor_set_with_template(
-                builder,
-                update_template,
-                layout,
-                set,
-                p_data,
-            )?)
-        })
+        record(
+            builder,
+            #[inline(always)]
+            |it, builder| {
+                given(p_data.cast::<u8>(), "pData")?;
+                Ok(it.cmd_push_descriptor_set_with_template(
+                    builder,
+                    update_template,
+                    layout,
+                    set,
+                    p_data,
+                )?)
+            },
+        )
     }
 }

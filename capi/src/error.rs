@@ -51,21 +51,27 @@ pub enum BinderyResult {
     BINDERY_RESULT_MAX_ENUM = 0x7fff_ffff,
 }
 
-pub(crate) enum Failure {
-    #[allow(
-        clippy::box_collection,
-        reason = "an outcome then fits in two registers"
-    )]
-    Argument(Box<String>),
+/// Boxed, so that an outcome fits in a register.
+pub(crate) struct Failure(Box<Cause>);
+
+enum Cause {
+    Argument(String),
     Library(bindery::Error),
+}
+
+impl Failure {
+    pub(crate) fn argument(message: String) -> Self {
+        Self(Box::new(Cause::Argument(message)))
+    }
 }
 
 pub(crate) type Outcome<T = ()> = Result<T, Failure>;
 
 impl<E: Into<bindery::Error>> From<E> for Failure {
-    #[inline(always)]
+    #[cold]
+    #[inline(never)]
     fn from(error: E) -> Self {
-        Self::Library(error.into())
+        Self(Box::new(Cause::Library(error.into())))
     }
 }
 
@@ -81,11 +87,16 @@ thread_local!(static LAST: RefCell<Last> = RefCell::default());
 /// Runs the body of a function.
 #[inline(always)]
 pub(crate) fn guard(body: impl FnOnce() -> Outcome) -> BinderyResult {
-    match catch_unwind(AssertUnwindSafe(body)) {
-        Ok(Ok(())) => BINDERY_SUCCESS,
-        Ok(Err(failure)) => failed(failure),
-        Err(panic) => panicked(panic),
-    }
+    // Calling it through the wrapper would keep a long body from being inlined.
+    let body = AssertUnwindSafe(body);
+    catch_unwind(
+        #[inline(always)]
+        move || match ({ body }.0)() {
+            Ok(()) => BINDERY_SUCCESS,
+            Err(failure) => failed(failure),
+        },
+    )
+    .unwrap_or_else(panicked)
 }
 
 #[cold]
@@ -106,15 +117,15 @@ fn panicked(panic: Box<dyn Any + Send>) -> BinderyResult {
 #[cold]
 #[inline(never)]
 fn failed(failure: Failure) -> BinderyResult {
-    let error = match failure {
-        Failure::Argument(message) => {
+    let error = match *failure.0 {
+        Cause::Argument(message) => {
             keep(Last {
                 message: text(message),
                 ..Last::default()
             });
             return BINDERY_ERROR_ARGUMENT;
         }
-        Failure::Library(error) => error,
+        Cause::Library(error) => error,
     };
     let result = if let ErrorKind::Vulkan { result, .. } = error.kind() {
         *result

@@ -1,6 +1,6 @@
 //! Descriptions of the engine's resources, for the heap and for Bindery's own sets.
 
-use std::{hint::cold_path, mem::MaybeUninit};
+use std::mem::MaybeUninit;
 
 use bindery::{
     AccelerationStructure, Buffer, BufferRange, Descriptor, Handle, Image, Kind, RawHandle,
@@ -121,21 +121,19 @@ pub struct BinderyDescriptor {
 }
 
 impl BinderyDescriptor {
+    /// What it is, unless that is a plain handle.
+    ///
     /// # Safety
     /// Its buffer is null or valid.
     #[inline(always)]
-    unsafe fn get(&self) -> Outcome<Descriptor<'_>> {
+    unsafe fn other(&self) -> Outcome<Descriptor<'_>> {
         if self.buffer.p_buffer.is_null() {
-            return Ok(match (self.r#type, self.handle) {
-                (ty, 0) => {
-                    cold_path();
-                    Descriptor::Null(ty)
-                }
-                (VkDescriptorType::COMBINED_IMAGE_SAMPLER, bits) => Descriptor::CombinedHandles(
+            return Ok(match self.handle {
+                0 => Descriptor::Null(self.r#type),
+                bits => Descriptor::CombinedHandles(
                     Handle::from_bits(bits),
                     Handle::from_bits(self.sampler.bits),
                 ),
-                (_, bits) => Descriptor::Handle(RawHandle::from_bits(bits)),
             });
         }
         // SAFETY: by the caller's promise.
@@ -166,7 +164,7 @@ pub(crate) unsafe fn descriptors(
     count: u32,
     then: impl FnOnce(&[Descriptor<'_>]) -> bindery::Result<()>,
 ) -> Outcome {
-    let (mut few, mut many) = ([MaybeUninit::uninit(); 64], None);
+    let (mut few, mut many) = ([MaybeUninit::uninit(); 32], None);
     // SAFETY: by the caller's promise, and each place is written before it is read.
     unsafe {
         let all = array(first, count, "pDescriptors")?;
@@ -175,7 +173,15 @@ pub(crate) unsafe fn descriptors(
             None => &mut **many.insert(Box::new_uninit_slice(all.len())),
         };
         for (place, descriptor) in places.iter_mut().zip(all) {
-            place.write(descriptor.get()?);
+            // The commonest kind takes one store.
+            if descriptor.buffer.p_buffer.is_null()
+                && descriptor.handle != 0
+                && descriptor.r#type != VkDescriptorType::COMBINED_IMAGE_SAMPLER
+            {
+                place.write(Descriptor::Handle(RawHandle::from_bits(descriptor.handle)));
+            } else {
+                place.write(descriptor.other()?);
+            }
         }
         Ok(then(places.assume_init_ref())?)
     }

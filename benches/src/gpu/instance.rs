@@ -20,7 +20,7 @@ pub struct Instance {
     pub family: u32,
     validate: bool,
     messenger: vk::DebugUtilsMessengerEXT,
-    entry: ash::Entry,
+    pub entry: ash::Entry,
 }
 
 impl Instance {

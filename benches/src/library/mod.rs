@@ -3,6 +3,8 @@
 
 pub mod disturbances;
 pub mod draws;
+#[cfg(feature = "c")]
+pub mod from_c;
 pub mod heap;
 pub mod mixed;
 pub mod styles;

@@ -307,9 +307,9 @@ impl Style for Transient {
 }
 
 /// Four handles in push constants.
-pub struct Bindless;
+pub struct Bindless<const SLICE: bool = false>;
 
-impl Style for Bindless {
+impl<const SLICE: bool> Style for Bindless<SLICE> {
     type Item = [u32; 4];
     type Stored = [Texture; 4];
 
@@ -329,7 +329,12 @@ impl Style for Bindless {
         handles: &[Texture; 4],
     ) -> bindery::Result<()> {
         // Portable code names its handles too, for the devices that can't index the heap.
-        builder.draw_handles(&handles.map(Into::into))?;
+        let named = handles.map(Into::into);
+        if SLICE {
+            builder.draw_handles(black_box(&named[..]))?;
+            return builder.push_constants(0, black_box(&handles[..]));
+        }
+        builder.draw_handles(&named)?;
         builder.push_constants(0, handles)
     }
 
