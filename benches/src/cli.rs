@@ -14,6 +14,9 @@ pub struct Cli {
     /// Drivers of tools/driver-lab [default: the machine's GPU, or else radv, nvk and turnip]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub driver: Vec<String>,
+    /// The device, by number or by part of its name [default: BINDERY_DEVICE, or else the best]
+    #[arg(long, value_name = "NAME", conflicts_with = "from")]
+    pub device: Option<String>,
     /// Only these cases, or groups of cases
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub case: Vec<String>,

@@ -21,7 +21,7 @@ pub trait Contender<Item> {
     fn annotate(&self, _: &mut Record) {}
 }
 
-/// The error of a contender that this device can't run. Any other error ends the run.
+/// The error of a contender that this device can't run. Any other error is a failure.
 #[derive(Debug)]
 pub struct Unsupported(pub String);
 

@@ -19,28 +19,28 @@ pub fn runs_shaders(lab_driver: &str) -> bool {
     !matches!(lab_driver, "radv" | "nvk" | "turnip" | "honeykrisp")
 }
 
-/// Whether this process's driver runs shaders.
-pub fn renders() -> bool {
-    lab_driver().is_none_or(|driver| runs_shaders(&driver))
+/// Whether the device runs shaders. Every GPU of the lab sits on a no-op kernel interface.
+pub fn renders(device: &bindery_host::Device) -> bool {
+    !device.is_gpu() || lab_driver().is_none_or(|driver| driver == "gpu")
 }
 
 impl Machine {
     pub fn new(instance: &Instance) -> Self {
-        let [device, driver, version] = instance.names();
+        let (device, [driver, version]) = (&instance.device.name, &instance.device.driver);
         let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
         let model = cpuinfo
             .lines()
             .find_map(|line| line.strip_prefix("model name")?.split_once(": "))
             .map_or(std::env::consts::ARCH, |(_, model)| model);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let kernel = if renders() {
+        let kernel = if renders(&instance.device) {
             ""
         } else {
             ", no-op kernel interface"
         };
         Self {
             driver: lab_driver()
-                .filter(|name| name != "gpu")
+                .filter(|name| name != "gpu" && !name.contains('+'))
                 .unwrap_or_else(|| driver.to_lowercase()),
             device: format!("{device}, {version}{kernel}"),
             cpu: format!("{model}, {cores} cores"),

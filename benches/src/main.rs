@@ -46,7 +46,10 @@ fn bench(cli: &Cli) -> Result<()> {
         return print(&cases::describe(&groups));
     }
     if cli.child {
-        return print(&run::as_child(cli, &groups)?);
+        let (text, failures) = run::as_child(cli, &groups)?;
+        print(&text)?;
+        ensure!(failures == 0, "{failures} contenders failed");
+        return Ok(());
     }
     if cli.verify {
         return run::verify(cli, &groups);
@@ -54,6 +57,17 @@ fn bench(cli: &Cli) -> Result<()> {
 
     let before = cli.compare.as_deref().map(record::load).transpose()?;
     let output = run::root().join("target/bench");
+    let (saved, mut failures) = (
+        cli.save
+            .clone()
+            .or(cli.from.is_none().then(|| output.join("latest.jsonl"))),
+        0,
+    );
+    let keep = |records: &[record::Record]| {
+        saved
+            .iter()
+            .try_for_each(|path| report::write(path, &record::to_lines(records)?))
+    };
     let records = if let Some(path) = &cli.from {
         record::load(path)?
     } else {
@@ -68,10 +82,10 @@ fn bench(cli: &Cli) -> Result<()> {
             );
             run::verify(cli, &groups)?;
         }
-        let records = run::measure(cli, &groups)?;
+        let records = run::measure(cli, &groups, &mut failures, keep)?;
         ensure!(
             !records.is_empty(),
-            "nothing was measured: every contender was skipped"
+            "nothing was measured: every contender was skipped or failed"
         );
         records
     };
@@ -82,16 +96,17 @@ fn bench(cli: &Cli) -> Result<()> {
     } else {
         report::text(&records, &tables)
     })?;
-    let latest = cli.from.is_none().then(|| output.join("latest.jsonl"));
-    if let Some(path) = cli.save.clone().or(latest) {
-        report::write(&path, &record::to_lines(&records)?)?;
-    }
+    keep(&records)?;
     let html = cli
         .html
         .clone()
         .unwrap_or_else(|| output.join("report.html"));
     report::write(&html, &report::html(&records, &tables)?)?;
     progress::note(format_args!("report: {}", html.display()));
+    ensure!(
+        failures == 0,
+        "{failures} runs failed, as said above; the results of all the rest are kept"
+    );
     if cli.docs {
         report::update_docs(&run::root().join("docs"), &records)?;
         progress::note("rewrote the figures of docs/performance.md, and docs/performance.svg");

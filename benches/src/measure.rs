@@ -125,21 +125,26 @@ impl<'scope> Lane<'scope> {
     }
 }
 
+/// Returns the records, and how many contenders failed. Those are left out, and the others go on.
 pub fn measure(
     group: &Group,
     instance: &Arc<Instance>,
     machine: &Machine,
     rounds: Option<usize>,
-) -> Result<Vec<Record>> {
+) -> (Vec<Record>, usize) {
     let name = format!("{} {}", machine.driver, group.name);
     std::thread::scope(|scope| {
-        let mut lanes = Vec::new();
+        let (mut lanes, mut failures) = (Vec::new(), 0);
+        let outcome = |lane: Lane<'_>| {
+            lane.finish()
+                .inspect_err(|error| progress::note(format_args!("{}: {error:#}", machine.driver)))
+        };
         for entry in &group.entries {
             let lane = Lane::spawn(scope, entry, instance, machine);
             if lane.wait() {
                 lanes.push(lane);
             } else {
-                lane.finish()?;
+                failures += usize::from(outcome(lane).is_err());
             }
         }
 
@@ -152,20 +157,18 @@ pub fn measure(
         while round < fewest || (round < most && clock.elapsed() < group.budget) {
             round += 1;
             progress::status(format_args!("{name}: round {round} of at most {most}"));
-            if !lanes
-                .iter()
-                .cycle()
-                .skip(round)
-                .take(lanes.len())
-                .all(Lane::take_turn)
-            {
-                break;
+            let failed = Vec::from_iter(
+                (0..lanes.len())
+                    .map(|at| (at + round) % lanes.len())
+                    .filter(|&at| !lanes[at].take_turn()),
+            );
+            for at in (0..lanes.len()).rev().filter(|at| failed.contains(at)) {
+                failures += usize::from(outcome(lanes.remove(at)).is_err());
             }
         }
-        lanes
-            .into_iter()
-            .filter_map(|lane| lane.finish().transpose())
-            .collect()
+        let outcomes = Vec::from_iter(lanes.into_iter().map(outcome));
+        failures += outcomes.iter().filter(|it| it.is_err()).count();
+        (outcomes.into_iter().flatten().flatten().collect(), failures)
     })
 }
 

@@ -5,7 +5,7 @@
 
 use std::ffi::OsString;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
@@ -36,7 +36,10 @@ const OWN_DRIVER: &str = "gpu";
 
 /// The drivers that were asked for, or else the one at hand. Empty if the lab has to provide them.
 fn chosen_drivers(cli: &Cli) -> Vec<String> {
-    let has_gpu = || Instance::new(false).is_ok_and(|instance| instance.is_gpu());
+    let has_gpu = || {
+        cli.device.is_some()
+            || Instance::new(false, None).is_ok_and(|instance| instance.device.is_gpu())
+    };
     let has_lab = || {
         lab()
             .arg("--supported")
@@ -51,7 +54,13 @@ fn chosen_drivers(cli: &Cli) -> Vec<String> {
     }
 }
 
-pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
+/// Has `keep` save the records so far after each group. A run that fails is counted in `failures`, and the rest go on.
+pub fn measure(
+    cli: &Cli,
+    groups: &[Group],
+    failures: &mut usize,
+    keep: impl Fn(&[Record]) -> Result<()>,
+) -> Result<Vec<Record>> {
     let chosen = chosen_drivers(cli);
     let drivers = if chosen.is_empty() {
         distinct(
@@ -73,7 +82,9 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
             let (mut runs, mut rounds) = (Vec::new(), 0);
             for _ in 0..if group.repeats { cli.runs.get() } else { 1 } {
                 let flag = cli.rounds.map(|rounds| format!("--rounds={rounds}"));
-                let run = record::from_lines(&child(driver, &entries, flag.as_deref())?)?;
+                let (text, outcome) = child(cli, driver, &entries, flag.as_deref());
+                let run = record::from_lines(&text).unwrap_or_default();
+                note_failure(outcome, &group.name, failures);
                 let Some(first) = run.first() else { break };
                 rounds += first.rounds.len();
                 // Say only once why a contender is skipped.
@@ -83,9 +94,16 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
             }
             let mut pooled = record::pool(runs);
             if cli.instructions && group.has_model && group.repeats && !pooled.is_empty() {
-                add_instructions(driver, &entries, &mut pooled)?;
+                note_failure(
+                    add_instructions(cli, driver, &entries, &mut pooled),
+                    &group.name,
+                    failures,
+                );
             }
             records.extend(pooled);
+            if !records.is_empty() {
+                keep(&records)?;
+            }
             let seconds = start.elapsed().as_secs_f64();
             progress::note(format_args!(
                 "{driver} {}: {rounds} rounds in {seconds:.1} s",
@@ -96,14 +114,26 @@ pub fn measure(cli: &Cli, groups: &[Group]) -> Result<Vec<Record>> {
     Ok(records)
 }
 
-fn add_instructions(driver: &str, entries: &[&Entry], records: &mut [Record]) -> Result<()> {
+fn note_failure(outcome: Result<()>, group: &str, failures: &mut usize) {
+    if let Err(error) = outcome {
+        progress::note(format_args!("{group}: {error:#}"));
+        *failures += 1;
+    }
+}
+
+fn add_instructions(
+    cli: &Cli,
+    driver: &str,
+    entries: &[&Entry],
+    records: &mut [Record],
+) -> Result<()> {
     let (counts, mut command) = (Counts::new()?, lab());
     command
         .env("DRIVER_LAB_WRAPPER", Counts::WRAPPER)
         .current_dir(counts.folder());
-    command.arg(driver).arg(std::path::absolute(program()?)?);
-    let mut counted =
-        record::from_lines(&finish(command, driver, entries, Some("--instructions"))?)?;
+    command.arg(driver).arg(std::path::absolute(program())?);
+    let (text, outcome) = finish(command, cli, driver, entries, Some("--instructions"));
+    let mut counted = outcome.and_then(|()| record::from_lines(&text))?;
     counts.divide(&mut counted)?;
     for record in records {
         record.instructions =
@@ -134,67 +164,86 @@ pub fn verify(cli: &Cli, groups: &[Group]) -> Result<()> {
             machine::runs_shaders(driver),
             "{driver} runs no shader, so nothing can be read back: use lavapipe"
         );
-        child(driver, &entries, Some("--verify"))?;
+        child(cli, driver, &entries, Some("--verify")).1?;
     }
     Ok(())
 }
 
 /// Under the lab, `current_exe` is the dynamic loader.
-fn program() -> Result<OsString> {
-    std::env::args_os()
-        .next()
-        .context("this program has no name")
+fn program() -> OsString {
+    std::env::args_os().next().unwrap_or_default()
 }
 
-/// Runs a child process to its end, and returns what it printed.
-fn child(driver: &str, entries: &[&Entry], flag: Option<&str>) -> Result<String> {
+/// Runs a child process to its end. Returns what it printed, even if it then failed.
+fn child(cli: &Cli, driver: &str, entries: &[&Entry], flag: Option<&str>) -> (String, Result<()>) {
     if driver == OWN_DRIVER {
-        return finish(Command::new(program()?), driver, entries, flag);
+        return finish(Command::new(program()), cli, driver, entries, flag);
     }
     let mut command = lab();
-    command.arg(driver).arg(program()?);
-    finish(command, driver, entries, flag)
+    command.arg(driver).arg(program());
+    finish(command, cli, driver, entries, flag)
 }
 
 fn finish(
     mut command: Command,
+    cli: &Cli,
     driver: &str,
     entries: &[&Entry],
     flag: Option<&str>,
-) -> Result<String> {
+) -> (String, Result<()>) {
     let list =
         |name: fn(&Entry) -> &str| distinct(entries.iter().map(|entry| name(entry))).join(",");
-    let output = command
-        .args(["--child", "--case", &list(|entry| &entry.case)])
-        .args(["--contender", &list(|entry| &entry.contender)])
-        .args(flag)
-        .stderr(Stdio::inherit())
-        .output()
-        .with_context(|| format!("can't start {}", command.get_program().display()))?;
-    ensure!(
-        output.status.success(),
-        "the run on {driver} failed ({})",
-        output.status
-    );
-    Ok(String::from_utf8(output.stdout)?)
+    command.args([
+        "--child",
+        "--case",
+        &list(|entry| &entry.case),
+        "--contender",
+        &list(|entry| &entry.contender),
+    ]);
+    command
+        .args(cli.device.iter().map(|device| format!("--device={device}")))
+        .args(flag);
+    match command.stderr(Stdio::inherit()).output() {
+        Ok(Output { status, stdout, .. }) => {
+            let outcome = status
+                .success()
+                .then_some(())
+                .with_context(|| format!("the run on {driver} failed ({status})"));
+            (String::from_utf8_lossy(&stdout).into_owned(), outcome)
+        }
+        Err(error) => (
+            String::new(),
+            Err(error).with_context(|| format!("can't start {}", command.get_program().display())),
+        ),
+    }
 }
 
-/// A child's work. Returns what it should print.
-pub fn as_child(cli: &Cli, groups: &[Group]) -> Result<String> {
+/// A child's work. Returns what it should print, and how many contenders failed.
+pub fn as_child(cli: &Cli, groups: &[Group]) -> Result<(String, usize)> {
     // SAFETY: no other thread has started.
     unsafe { bindery_layer::add_to_search_path() };
-    let instance = Instance::new(cli.verify)?;
+    let instance = Instance::new(cli.verify, cli.device.as_deref())?;
     let machine = Machine::new(&instance);
-    let mut records = Vec::new();
+    let (mut records, mut failures) = (Vec::new(), 0);
     if cli.verify {
+        ensure!(
+            machine::renders(&instance.device),
+            "{} runs no shader, so nothing can be read back",
+            machine.driver
+        );
         let passed: usize = groups
             .iter()
             .map(|group| measure::verify(group, &instance, &machine))
             .sum::<Result<_>>()?;
         ensure!(passed > 0, "this device can run none of these contenders");
         progress::note(format_args!(
-            "{}: all {passed} verified, with no validation message",
-            machine.driver
+            "{}: all {passed} verified, {}",
+            machine.driver,
+            if instance.layer.is_some() {
+                "with no validation message"
+            } else {
+                "without validation"
+            }
         ));
     } else if cli.instructions {
         for group in groups {
@@ -202,13 +251,11 @@ pub fn as_child(cli: &Cli, groups: &[Group]) -> Result<String> {
         }
     } else {
         for group in groups {
-            records.extend(measure::measure(
-                group,
-                &instance,
-                &machine,
-                cli.rounds.map(usize::from),
-            )?);
+            let (measured, failed) =
+                measure::measure(group, &instance, &machine, cli.rounds.map(usize::from));
+            records.extend(measured);
+            failures += failed;
         }
     }
-    record::to_lines(&records)
+    Ok((record::to_lines(&records)?, failures))
 }

@@ -34,7 +34,11 @@ impl Setup {
             case,
             &format!("bindery-{}", self.backend),
             self.threads,
-            move |_| Ok(Box::new(Playing::new(self).map_err(classify)?)),
+            move |instance| {
+                Ok(Box::new(
+                    Playing::new(self, &instance.device).map_err(classify)?,
+                ))
+            },
         );
     }
 }
@@ -104,7 +108,7 @@ pub fn groups() -> Vec<Group> {
 
 /// Tells "not on this device" from a failure.
 fn classify(error: Error) -> anyhow::Error {
-    let reason = match &error {
+    let reason = match error.root() {
         Error::MissingFeature { .. } => Some(Unsupported(error.to_string())),
         Error::Bindery(error) => library::unsupported(error),
         _ => None,
@@ -114,6 +118,7 @@ fn classify(error: Error) -> anyhow::Error {
 
 struct Playing {
     frames: u32,
+    renders: bool,
     /// The frames that were timed.
     reports: Vec<FrameReport>,
     growth: Option<Duration>,
@@ -123,8 +128,9 @@ struct Playing {
 }
 
 impl Playing {
-    fn new(setup: Setup) -> Result<Self, Error> {
+    fn new(setup: Setup, device: &bindery_host::Device) -> Result<Self, Error> {
         let mut options = GpuOptions::default();
+        options.device = Some(device.number.to_string());
         options.config.backend = Some(setup.backend);
         options.config.shader_checks = setup.checked;
         Source::BuiltIn(setup.scene).configure(&mut options);
@@ -140,6 +146,7 @@ impl Playing {
             Loaded::BuiltIn(setup.scene).create(&gpu, &SceneOptions { draws: setup.draws })?;
         Ok(Self {
             frames: 0,
+            renders: machine::renders(device),
             reports: Vec::new(),
             growth: None,
             scene,
@@ -205,7 +212,7 @@ impl Runner for Playing {
                 build: percentiles(|report| Some(report.build))?,
                 finish: percentiles(|report| Some(report.finish))?,
                 submit: percentiles(|report| Some(report.submit))?,
-                gpu: percentiles(|report| report.gpu).filter(|_| machine::renders()),
+                gpu: percentiles(|report| report.gpu).filter(|_| self.renders),
             })
         };
         record.frame_ms = self.reports.last().and_then(times);

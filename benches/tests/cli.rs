@@ -37,10 +37,13 @@ fn every_contender_gives_a_shader_the_right_descriptors() {
     let from_c = if cfg!(feature = "c") { ",from-c" } else { "" };
     let (_, log) = succeed(&["--verify", "--case", &format!("{cases}{from_c}")]);
     assert!(
-        log.contains("verified, with no validation message"),
+        log.contains("verified, with no validation message")
+            || log.contains("skipped: validation") && log.contains("verified, without"),
         "{log}"
     );
-    if std::env::var("DRIVER_LAB_DRIVER").is_ok_and(|driver| driver == "lavapipe") {
+    if std::env::var("DRIVER_LAB_DRIVER").is_ok_and(|driver| driver == "lavapipe")
+        && std::env::var_os("DRIVER_LAB_LAYER").is_none()
+    {
         assert!(
             !log.contains("skipped"),
             "lavapipe can run them all:\n{log}"
@@ -178,6 +181,111 @@ fn a_wrong_argument_is_refused_by_name() {
         assert!(
             !output.status.success() && stderr.contains(message),
             "{arguments:?}: {stderr}"
+        );
+    }
+}
+
+/// Whether the lab's drivers are at hand. If not, says that the test is skipped.
+fn has_lab() -> bool {
+    let has = std::env::var("DRIVER_LAB_DRIVER").is_ok_and(|driver| driver != "gpu");
+    if !has {
+        bindery_host::lacking("a test that needs the drivers that tools/test sets up");
+    }
+    has
+}
+
+/// The driver, device and contender of each line.
+#[cfg(feature = "scenes")]
+fn named(json: &str) -> Vec<String> {
+    let lines = json
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap());
+    lines
+        .map(|line| {
+            ["driver", "device", "contender"]
+                .map(|key| {
+                    line[key]
+                        .as_str()
+                        .unwrap()
+                        .split([' ', ','])
+                        .next()
+                        .unwrap()
+                })
+                .join(" ")
+        })
+        .collect()
+}
+
+#[cfg(feature = "scenes")]
+#[test]
+fn beside_lavapipe_a_gpu_skips_what_it_lacks_and_a_record_names_what_ran() {
+    if has_lab() {
+        let [saved, page] = ["two.jsonl", "two.html"].map(scratch);
+        let common = [
+            "--driver=nvk+lavapipe",
+            "--contender=bindery-heap,bindery-pool",
+            "--rounds=1",
+            "--json",
+            "--save",
+            &saved,
+            "--html",
+            &page,
+        ];
+        let (json, log) =
+            succeed(&[&common[..], &["--case=scene-classic,scene-ray-query"]].concat());
+        assert_eq!(named(&json), ["nvk NVK bindery-pool"]);
+        assert!(
+            log.contains("lacks rayQuery") && log.contains("VK_EXT_descriptor_heap"),
+            "{log}"
+        );
+        let (json, _) =
+            succeed(&[&common[..], &["--case=scene-classic", "--device=llvmpipe"]].concat());
+        assert_eq!(
+            named(&json),
+            [
+                "llvmpipe llvmpipe bindery-heap",
+                "llvmpipe llvmpipe bindery-pool"
+            ]
+        );
+    }
+}
+
+#[test]
+fn a_run_that_fails_keeps_the_results_of_the_others() {
+    if has_lab() {
+        let [saved, page] = ["kept.jsonl", "kept.html"].map(scratch);
+        _ = std::fs::remove_file(&saved);
+        let output = bench(&[
+            "--driver=nvk,absent,radv",
+            "--case=heap-idle-10k",
+            "--contender=bindery-pool",
+            "--rounds=1",
+            "--runs=1",
+            "--save",
+            &saved,
+            "--html",
+            &page,
+        ]);
+        assert!(
+            !output.status.success()
+                && String::from_utf8_lossy(&output.stderr).contains("the run on absent failed")
+        );
+        assert_eq!(std::fs::read_to_string(saved).unwrap().lines().count(), 2);
+    }
+}
+
+#[test]
+fn every_kind_of_contender_runs_on_a_portability_driver() {
+    if has_lab() {
+        let (_, log) = succeed(&[
+            "--driver=portability",
+            "--verify",
+            "--case=draw-bindless,layer-bind",
+            "--contender=floor,bindery-pool",
+        ]);
+        assert!(
+            log.contains("all 3 verified, with no validation message"),
+            "{log}"
         );
     }
 }

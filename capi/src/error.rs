@@ -195,9 +195,7 @@ mod tests {
             BINDERY_ERROR_INTERNAL
         );
         // SAFETY: it is a string, and there is no later failure.
-        assert_eq!(
-            unsafe { std::ffi::CStr::from_ptr(bindery_error_message()) },
-            c"Bindery has panicked: slot 7 is gone"
-        );
+        let message = unsafe { std::ffi::CStr::from_ptr(bindery_error_message()) };
+        assert_eq!(message, c"Bindery has panicked: slot 7 is gone");
     }
 }

@@ -57,6 +57,7 @@ struct AccelerationStructureHandle { uint bits; };
 // Declare an array once for each type that you read it as:
 //
 //   BINDERY_SAMPLED_IMAGES(textureCube, skies);
+//   BINDERY_DEPTH_IMAGES(texture2D, shadow_maps);
 //   BINDERY_STORAGE_IMAGES(layout(rgba8) writeonly, image2D, targets);
 //   BINDERY_STORAGE_BUFFERS(readonly, { Material items[]; }, materials);
 //   BINDERY_UNIFORM_TEXEL_BUFFERS(utextureBuffer, palettes);
@@ -110,6 +111,9 @@ struct AccelerationStructureHandle { uint bits; };
     BINDERY_AT(BINDERY_BINDING_ACCELERATION_STRUCTURE) uniform accelerationStructureEXT name[]
 
 #endif
+
+// For `bindery_shadow` only. Metal compares only with depth textures, and SPIRV-Cross gives a whole array one type.
+#define BINDERY_DEPTH_IMAGES(type, name) BINDERY_SAMPLED_IMAGES(type, name)
 
 BINDERY_SAMPLED_IMAGES(texture2D, bindery_textures);
 BINDERY_SAMPLERS(sampler, bindery_samplers);
@@ -195,6 +199,7 @@ uint bindery_check(uint handle, uint kind, uint mask, uint tag) {
 #define bindery_storage_texel_buffer_at(array, handle, n) array##_##n
 #define bindery_combined_at(type, array, image, n, filter, m)                                     \
     type(array##_##n, bindery_samplers_##m)
+#define bindery_shadow_at(type, array, image, n, filter, m) type(array##_##n, bindery_samplers_##m)
 
 #else
 
@@ -222,12 +227,19 @@ uint bindery_bits_ACCELERATION_STRUCTURE(AccelerationStructureHandle handle) { r
 #define bindery_acceleration_structure(array, handle)                                             \
     BINDERY_GET(ACCELERATION_STRUCTURE, array, handle)
 
-// An image with a sampler. `type` is the combined type: sampler2D, samplerCube, sampler2DShadow...
+// An image with a sampler. `type` is the combined type: sampler2D, samplerCube...
 #define bindery_combined(type, array, image, filter)                                              \
     nonuniformEXT(type(BINDERY_GET_AS(SAMPLED_IMAGE, array, image, BINDERY_SHAPE(type)),          \
                        bindery_sampler(filter)))
 #define bindery_sampler2D(image, filter) bindery_combined(sampler2D, bindery_textures, image, filter)
 
+// A depth image with a comparison sampler. `type` is a shadow type, and `array` is from BINDERY_DEPTH_IMAGES. Neither
+// handle may differ between invocations: SPIRV-Cross does not see the comparison through NonUniform.
+#define bindery_shadow(type, array, image, filter)                                                \
+    type(array[BINDERY_SHAPED_INDEX(SAMPLED_IMAGE, bindery_bits_SAMPLED_IMAGE(image), BINDERY_SHAPE(type))], \
+         bindery_samplers[BINDERY_INDEX(SAMPLER, bindery_bits_SAMPLER(filter))])
+
+#define bindery_shadow_at(type, array, image, n, filter, m) bindery_shadow(type, array, image, filter)
 #define bindery_sampled_image_at(array, handle, n) bindery_sampled_image(array, handle)
 #define bindery_sampler_at(handle, n) bindery_sampler(handle)
 #define bindery_storage_image_at(array, handle, n) bindery_storage_image(array, handle)

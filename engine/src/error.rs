@@ -23,10 +23,7 @@ pub enum Error {
     #[error("found no driver for Vulkan 1.1 or later.\n{INSTALL}")]
     NoDriver,
     /// Validation was asked for, and its layer is not installed.
-    #[error(
-        "found no VK_LAYER_KHRONOS_validation. Install the Vulkan SDK or your system's package, \
-         such as vulkan-validationlayers on Debian"
-    )]
+    #[error("{}", bindery_host::Layer::missing())]
     NoValidationLayer,
     /// The device lacks something that a scene needs.
     #[error("{device} lacks {feature}")]
@@ -53,10 +50,34 @@ pub enum Error {
     Other(Box<dyn std::error::Error + Send + Sync>),
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("{0}: {1}")]
+struct During(String, Error);
+
 impl Error {
     /// Wraps any other error or message.
     pub fn other(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         Self::Other(error.into())
+    }
+
+    /// Says what was being done.
+    pub fn during(self, doing: String) -> Self {
+        Self::other(During(doing, self))
+    }
+
+    /// The error itself, without what was being done.
+    pub fn root(&self) -> &Self {
+        match self {
+            Self::Other(error) => error
+                .downcast_ref::<During>()
+                .map_or(self, |during| during.1.root()),
+            _ => self,
+        }
+    }
+
+    /// Whether its cause is [`MissingFeature`](Self::MissingFeature).
+    pub fn is_missing_feature(&self) -> bool {
+        matches!(self.root(), Self::MissingFeature { .. })
     }
 }
 

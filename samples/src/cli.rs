@@ -1,11 +1,13 @@
 //! The viewer's command line.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use bindery::Backend;
-use bindery_engine::{GpuOptions, RendererOptions, Result};
+use bindery_engine::{Error, Gpu, GpuOptions, Instance, RendererOptions, Result};
 use clap::builder::RangedU64ValueParser;
-use clap::{Parser, ValueEnum};
+use clap::parser::ValueSource;
+use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum};
 
 use crate::scenes::{Loaded, MOST_DRAWS, SceneOptions, Source};
 
@@ -22,6 +24,9 @@ pub struct Cli {
     /// The binding model
     #[arg(long, value_enum, default_value = "auto")]
     pub backend: BackendChoice,
+    /// The device, by number or by part of its name (see --devices); BINDERY_DEVICE, or else the best, by default
+    #[arg(long, value_name = "NAME")]
+    pub device: Option<String>,
     /// Threads that record commands; one for each core by default
     #[arg(long, value_name = "N", value_parser = from_one_to(MOST_THREADS))]
     pub threads: Option<usize>,
@@ -52,6 +57,18 @@ pub struct Cli {
     /// Print the backend chosen, why the others lost, and the limits in force
     #[arg(long)]
     pub info: bool,
+    /// List the devices, the best first
+    #[arg(long)]
+    pub devices: bool,
+    /// Check each backend of the device against known values and pictures, and write a report into this folder
+    #[arg(long, value_name = "FOLDER", num_args = 0..=1, default_missing_value = "bindery-check")]
+    pub check: Option<PathBuf>,
+    /// Run one case of --check in this process
+    #[arg(long, hide = true)]
+    pub check_case: Option<String>,
+    /// Whether `size` is the default, which a window scales as its display asks.
+    #[arg(skip)]
+    pub scales: bool,
 }
 
 /// The values of `--backend`.
@@ -92,6 +109,16 @@ impl From<Backend> for BackendChoice {
 }
 
 impl Cli {
+    /// Parses this process's arguments, or exits.
+    pub fn of_process() -> Self {
+        let matches = Self::command().get_matches();
+        let parsed = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        Self {
+            scales: matches.value_source("size") == Some(ValueSource::DefaultValue),
+            ..parsed
+        }
+    }
+
     /// What the scene argument names.
     pub fn source(&self) -> Result<Source> {
         Source::parse(&self.scene)
@@ -100,10 +127,23 @@ impl Cli {
     /// The device that the flags and `source` ask for.
     pub fn gpu_options(&self, source: &Source) -> GpuOptions {
         let mut options = GpuOptions::default();
+        options.device = self.device.clone();
         options.config.debug_names = self.validate;
         options.config.backend = self.backend.forced();
         source.configure(&mut options);
         options
+    }
+
+    /// Creates the device. If it lacks the backend, the error names both.
+    pub fn create_gpu(instance: &Arc<Instance>, options: &GpuOptions) -> Result<Arc<Gpu>> {
+        let name = instance.choose(options.device.as_deref())?.name;
+        Gpu::new(instance, options).map_err(|error| match error {
+            Error::Bindery(_) if instance.devices().len() > 1 => {
+                error.during(format!("on {name} (--device chooses another)"))
+            }
+            Error::Bindery(_) => error.during(format!("on {name}")),
+            _ => error,
+        })
     }
 
     /// What was left out of the scene, and which flags it ignores.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bindery_engine::{FrameReport, Gpu, Instance, InstanceOptions, Renderer, Result, Scene, View};
+use bindery_engine::{FrameReport, Instance, InstanceOptions, Renderer, Result, Scene, View};
 
 use crate::cli::Cli;
 use crate::scenes::{Loaded, Source};
@@ -30,7 +30,7 @@ pub fn run(cli: &Cli) -> Result<Summary> {
 }
 
 fn render(cli: &Cli, instance: Arc<Instance>, source: &Source, loaded: &Loaded) -> Result<Summary> {
-    let gpu = Gpu::new(&instance, &cli.gpu_options(source))?;
+    let gpu = Cli::create_gpu(&instance, &cli.gpu_options(source))?;
     let mut renderer = Renderer::new(&gpu, &cli.renderer_options())?;
     let mut scene = loaded.create(&gpu, &cli.scene_options())?;
     let mut summary = Summary::new(&source.name(), &renderer);

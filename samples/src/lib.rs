@@ -1,5 +1,6 @@
 //! Bindery's sample scenes, and the parts of `bindery-viewer`.
 
+pub mod check;
 pub mod cli;
 pub mod gltf;
 pub mod headless;

@@ -3,12 +3,11 @@
 use std::io::Write;
 use std::process::ExitCode;
 
-use bindery_engine::{Error, Gpu, Instance, InstanceOptions, Result};
+use bindery_engine::{Error, Instance, InstanceOptions, Result};
 use bindery_samples::cli::Cli;
-use bindery_samples::headless;
 use bindery_samples::scenes::BUILT_IN;
 use bindery_samples::window::Display;
-use clap::Parser;
+use bindery_samples::{check, headless};
 
 /// Prints Bindery's warnings, such as leaked handles.
 struct Warnings;
@@ -31,7 +30,7 @@ fn main() -> ExitCode {
     if log::set_logger(&Warnings).is_ok() {
         log::set_max_level(log::LevelFilter::Warn);
     }
-    match run(&Cli::parse()) {
+    match run(&Cli::of_process()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("bindery-viewer: {error}");
@@ -47,6 +46,19 @@ fn run(cli: &Cli) -> Result<()> {
             .map(|each| format!("{:<12}{}", each.name, each.summary))
             .collect();
         return print(&lines.join("\n"));
+    }
+    if cli.devices {
+        let instance = Instance::new(&InstanceOptions::default())?;
+        instance.choose(Some(""))?;
+        return print(
+            &Vec::from_iter(instance.devices().iter().map(ToString::to_string)).join("\n"),
+        );
+    }
+    if let Some(name) = &cli.check_case {
+        return print(&check::case(cli, name)?);
+    }
+    if let Some(folder) = &cli.check {
+        return check::run(cli, folder);
     }
     if cli.info {
         return info(cli);
@@ -68,7 +80,7 @@ fn info(cli: &Cli) -> Result<()> {
         validate: cli.validate,
         ..Default::default()
     })?;
-    let gpu = Gpu::new(&instance, &cli.gpu_options(&cli.source()?))?;
+    let gpu = Cli::create_gpu(&instance, &cli.gpu_options(&cli.source()?))?;
     let text = if cli.json {
         bindery_samples::summary::plan_json(&gpu).to_string()
     } else {

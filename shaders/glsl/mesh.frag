@@ -17,7 +17,9 @@ layout(push_constant) uniform Draw {
 
 #include "material.glsl"
 
-#define SHADOW_MAP bindery_combined_at(sampler2DShadow, bindery_textures, draw.shadow_map, 5, draw.shadow_sampler, 5)
+BINDERY_DEPTH_IMAGES(texture2D, shadow_maps);
+
+#define SHADOW_MAP bindery_shadow_at(sampler2DShadow, shadow_maps, draw.shadow_map, 5, draw.shadow_sampler, 5)
 
 float sunlight(vec3 position, vec3 normal) {
     if (view.shadow_texel == 0.0 || dot(normal, view.sun_direction) <= 0.0) {

@@ -1,5 +1,6 @@
 //! A device that owns whatever is created on it. Each contender has its own.
 
+use std::ffi::CStr;
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -53,8 +54,15 @@ impl Gpu {
             .queue_family_index(instance.family)
             .queue_priorities(&[1.0])];
         let info = info.queue_create_infos(&queues);
+        // SAFETY: as below.
+        let name = |at| unsafe { CStr::from_ptr(*info.pp_enabled_extension_names.add(at)) };
+        instance.admit(&Vec::from_iter(
+            (0..info.enabled_extension_count as usize).map(name),
+        ))?;
         // SAFETY: the caller vouches for `info`.
-        let device = Device(unsafe { instance.raw.create_device(instance.physical, &info, None) }?);
+        let device = Device(unsafe {
+            bindery_host::create_device(&instance.raw, instance.physical, &info)
+        }?);
         let allocator = Allocator::new(&AllocatorCreateDesc {
             instance: instance.raw.clone(),
             device: device.clone(),

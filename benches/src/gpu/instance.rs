@@ -1,15 +1,17 @@
 //! The instance, the physical device to measure, and the validation layer.
 
 use std::ffi::{CStr, CString, c_void};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result};
 use ash::{ext::debug_utils, vk};
 use bindery::{Backend, Plan};
+use bindery_host::{Device, Layer};
 
 use crate::contender::Unsupported;
 
+static LAYER: OnceLock<Layer> = OnceLock::new();
 static VALIDATION_MESSAGES: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Instance {
@@ -18,7 +20,8 @@ pub struct Instance {
     pub properties: vk::PhysicalDeviceProperties,
     /// A queue family that can draw.
     pub family: u32,
-    validate: bool,
+    pub device: Device,
+    pub layer: Option<Layer>,
     messenger: vk::DebugUtilsMessengerEXT,
     pub entry: ash::Entry,
 }
@@ -26,9 +29,24 @@ pub struct Instance {
 impl Instance {
     pub const API_VERSION: u32 = vk::API_VERSION_1_3;
 
-    /// Opens the best device: a discrete GPU before an integrated one, and any GPU before a CPU.
-    pub fn new(validate: bool) -> Result<Arc<Self>> {
-        Self::create(validate, None)
+    /// Opens the device that is `wanted`, or else the best. It does `validate` if it can, and otherwise says so.
+    pub fn new(validate: bool, wanted: Option<&str>) -> Result<Arc<Self>> {
+        Self::create(validate, wanted, None)
+    }
+
+    /// Fails as unsupported unless the validation layer, if there is one, knows these extensions.
+    pub fn admit(&self, extensions: &[&CStr]) -> Result<()> {
+        match self
+            .layer
+            .and_then(|layer| Some((layer, layer.unknown(extensions)?)))
+        {
+            Some((layer, name)) => Err(Unsupported(format!(
+                "the validation layer {layer} is older than {}",
+                name.to_string_lossy()
+            ))
+            .into()),
+            None => Ok(()),
+        }
     }
 
     /// The same device, behind Bindery's layer on this backend.
@@ -42,14 +60,21 @@ impl Instance {
                 &bindery_layer::config(Some(backend)),
             )
         };
-        plan.map_err(|error| Unsupported(error.to_string()))?;
-        Self::create(self.validate, Some(&CString::new(backend.to_string())?))
+        self.admit(
+            plan.map_err(|error| Unsupported(error.to_string()))?
+                .extensions(),
+        )?;
+        Self::create(
+            self.layer.is_some(),
+            Some(&self.device.number.to_string()),
+            Some(&CString::new(backend.to_string())?),
+        )
     }
 
-    fn create(validate: bool, backend: Option<&CStr>) -> Result<Arc<Self>> {
-        // SAFETY: the system's Vulkan loader is safe to load.
-        let entry = unsafe { ash::Entry::load() }
+    fn create(validate: bool, wanted: Option<&str>, backend: Option<&CStr>) -> Result<Arc<Self>> {
+        let entry = bindery_host::load()
             .context("no Vulkan loader: install your GPU's driver, or pass --driver")?;
+        let layer = validate.then(|| Layer::for_test(&entry)).flatten();
         let application = vk::ApplicationInfo::default().api_version(Self::API_VERSION);
         let (mut layers, mut extensions) = (Vec::new(), Vec::new());
         let values = [backend.unwrap_or_default().as_ptr(), c"0".as_ptr()];
@@ -62,32 +87,40 @@ impl Instance {
             extensions.push(ash::ext::layer_settings::NAME.as_ptr());
             info = info.push_next(&mut settings);
         }
-        if validate {
-            layers.push(c"VK_LAYER_KHRONOS_validation".as_ptr());
+        if layer.is_some() {
+            layers.push(Layer::NAME.as_ptr());
             extensions.push(debug_utils::NAME.as_ptr());
         }
         let info = info
             .enabled_layer_names(&layers)
             .enabled_extension_names(&extensions);
         // SAFETY: `info` points at locals that outlive the call.
-        let raw = unsafe { entry.create_instance(&info, None) }.context(if validate {
-            "can't start Vulkan with the Khronos validation layer: install it, or pass --driver"
-        } else {
-            "no Vulkan driver: install your GPU's, or pass --driver"
-        })?;
+        let raw =
+            unsafe { bindery_host::create_instance(&entry, &info) }.context(match backend {
+                Some(_) => "can't start Vulkan with Bindery's layer",
+                None => "no Vulkan driver: install your GPU's, or pass --driver",
+            })?;
         let mut this = Self {
             raw,
             physical: vk::PhysicalDevice::null(),
             properties: Default::default(),
             family: 0,
-            validate,
+            device: Device::default(),
+            layer,
             messenger: vk::DebugUtilsMessengerEXT::null(),
             entry,
         };
-        if validate {
+        if let Some(layer) = layer {
+            _ = LAYER.set(layer);
             this.listen()?;
         }
-        (this.physical, this.properties, this.family) = this.best_device()?;
+        // SAFETY: the instance is alive.
+        this.device = unsafe { bindery_host::choose(&this.raw, wanted) }?;
+        (this.physical, this.properties, this.family) = (
+            this.device.physical,
+            this.device.properties,
+            this.device.family,
+        );
         Ok(Arc::new(this))
     }
 
@@ -103,47 +136,6 @@ impl Instance {
         // SAFETY: the instance was created with the extension.
         self.messenger = unsafe { utils.create_debug_utils_messenger(&info, None) }?;
         Ok(())
-    }
-
-    fn best_device(&self) -> Result<(vk::PhysicalDevice, vk::PhysicalDeviceProperties, u32)> {
-        // SAFETY: the instance is alive.
-        let devices = unsafe { self.raw.enumerate_physical_devices() }.unwrap_or_default();
-        let drawing = devices.into_iter().filter_map(|physical| {
-            // SAFETY: `physical` came from this instance.
-            let (properties, families) = unsafe {
-                (
-                    self.raw.get_physical_device_properties(physical),
-                    self.raw
-                        .get_physical_device_queue_family_properties(physical),
-                )
-            };
-            let family = families
-                .iter()
-                .position(|f| f.queue_flags.contains(vk::QueueFlags::GRAPHICS))?;
-            Some((physical, properties, family as u32))
-        });
-        drawing
-            .min_by_key(|(_, properties, _)| match properties.device_type {
-                vk::PhysicalDeviceType::DISCRETE_GPU => 0,
-                vk::PhysicalDeviceType::CPU => 2,
-                _ => 1,
-            })
-            .context("no Vulkan device: install your GPU's driver, or pass --driver")
-    }
-
-    pub fn is_gpu(&self) -> bool {
-        self.properties.device_type != vk::PhysicalDeviceType::CPU
-    }
-
-    /// The device's name, and its driver's name and version.
-    pub fn names(&self) -> [String; 3] {
-        let driver: vk::PhysicalDeviceDriverProperties<'_> = self.more_properties();
-        [
-            self.properties.device_name_as_c_str(),
-            driver.driver_name_as_c_str(),
-            driver.driver_info_as_c_str(),
-        ]
-        .map(|name| name.unwrap_or_default().to_string_lossy().trim().to_owned())
     }
 
     /// Queries one structure of properties, which stays zeroed if the device doesn't know it.
@@ -194,9 +186,20 @@ unsafe extern "system" fn on_message(
     data: *const vk::DebugUtilsMessengerCallbackDataEXT<'_>,
     _: *mut c_void,
 ) -> vk::Bool32 {
-    VALIDATION_MESSAGES.fetch_add(1, Ordering::Relaxed);
     // SAFETY: the layer passes data that is valid during the call.
-    let message = unsafe { (*data).message_as_c_str() }.unwrap_or_default();
-    eprintln!("validation: {}", message.to_string_lossy());
+    let texts = unsafe {
+        [
+            (*data).message_id_name_as_c_str(),
+            (*data).message_as_c_str(),
+        ]
+    };
+    let [id, message] = texts.map(|text| text.unwrap_or_default().to_string_lossy());
+    if !LAYER
+        .get()
+        .is_some_and(|layer| layer.is_only_its_age(&id, &message))
+    {
+        VALIDATION_MESSAGES.fetch_add(1, Ordering::Relaxed);
+        eprintln!("validation: {message}");
+    }
     vk::FALSE
 }

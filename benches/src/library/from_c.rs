@@ -77,11 +77,8 @@ impl Item for [u32; 4] {
 
 fn check(result: BinderyResult) -> Result<()> {
     // SAFETY: it is a string, and no call comes between.
-    let message = || {
-        unsafe { CStr::from_ptr(bindery_error_message()) }
-            .to_string_lossy()
-            .into_owned()
-    };
+    let text = || unsafe { CStr::from_ptr(bindery_error_message()) };
+    let message = || text().to_string_lossy().into_owned();
     match result {
         BINDERY_SUCCESS => Ok(()),
         BINDERY_ERROR_BACKEND_UNAVAILABLE | BINDERY_ERROR_LIMIT => {
@@ -294,11 +291,8 @@ impl<I: Item> Contender<I> for (FromC<I>, Commands) {
         let (this, commands) = self;
         this.prepare(items);
         // SAFETY: it is recording, and is not submitted.
-        timed(|| {
-            commands.record(&this.gpu, |commands| unsafe {
-                this.frame(commands, items.len(), |_| ())
-            })
-        })
+        let frame = |commands| unsafe { this.frame(commands, items.len(), |_| ()) };
+        timed(|| commands.record(&this.gpu, frame))
     }
 
     fn read_back(&mut self, items: &[I]) -> Result<Vec<u32>> {

@@ -34,9 +34,11 @@ const LOADED_PER_FRAME: usize = 1000;
 
 /// Marks the errors that mean "not on this device".
 pub fn unsupported(error: &bindery::Error) -> Option<Unsupported> {
-    use ErrorKind::{BackendUnavailable, Limit};
-    matches!(error.kind(), BackendUnavailable { .. } | Limit { .. })
-        .then(|| Unsupported(error.to_string()))
+    matches!(
+        error.kind(),
+        ErrorKind::BackendUnavailable { .. } | ErrorKind::Limit { .. } | ErrorKind::Unsupported(_)
+    )
+    .then(|| Unsupported(error.to_string()))
 }
 
 /// The engine's side of the frame cycle, with a GPU that is always as far behind as it may be.

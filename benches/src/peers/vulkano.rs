@@ -125,8 +125,13 @@ fn layout(device: &Arc<Device>) -> Result<Arc<PipelineLayout>> {
 
 impl Vulkano {
     pub fn new(ours: &Instance) -> Result<Self> {
-        let instance =
-            vulkano::instance::Instance::new(vulkano::VulkanLibrary::new()?, Default::default())?;
+        let instance = vulkano::instance::Instance::new(
+            vulkano::VulkanLibrary::new()?,
+            vulkano::instance::InstanceCreateInfo {
+                flags: vulkano::instance::InstanceCreateFlags::ENUMERATE_PORTABILITY,
+                ..Default::default()
+            },
+        )?;
         let wanted = (ours.properties.vendor_id, ours.properties.device_id);
         let physical = instance
             .enumerate_physical_devices()?

@@ -93,7 +93,9 @@ Buffer::Buffer(const Context &context, VkDeviceSize size, VkBufferUsageFlags usa
     info.size = size;
     info.usage = usage;
     VmaAllocationCreateInfo wish{};
-    wish.flags = VMA_ALLOCATION_CREATE_MAPPED_BIT;
+    // Descriptors need the device's mapped memory more, of which there may be only 256 MiB.
+    wish.usage = VMA_MEMORY_USAGE_AUTO_PREFER_HOST;
+    wish.flags = VMA_ALLOCATION_CREATE_MAPPED_BIT | VMA_ALLOCATION_CREATE_HOST_ACCESS_RANDOM_BIT;
     wish.requiredFlags = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
     VmaAllocationInfo made;
     GPU_CHECK(vmaCreateBuffer(vma, &info, &wish, &buffer, &memory, &made));

@@ -1,8 +1,8 @@
 //! The renderer's device and resources, none of which changed when Bindery came.
 
-use std::{cell::RefCell, io::Cursor, sync::Arc};
+use std::{cell::RefCell, ffi::c_char, io::Cursor, sync::Arc};
 
-use ash::{prelude::VkResult, vk};
+use ash::{khr, prelude::VkResult, vk};
 
 use crate::{
     Result,
@@ -23,6 +23,7 @@ pub struct Context {
     pub device: ash::Device,
     pub allocator: Arc<Allocator>,
     queue: vk::DeviceQueueCreateInfo<'static>,
+    extensions: Vec<*const c_char>,
     cleanup: RefCell<Vec<Cleanup>>,
     _loader: ash::Entry,
 }
@@ -39,10 +40,28 @@ impl Context {
         unsafe {
             let loader = ash::Entry::load()?;
             let application = vk::ApplicationInfo::default().api_version(API);
-            let instance = loader.create_instance(
-                &vk::InstanceCreateInfo::default().application_info(&application),
-                None,
-            )?;
+            let mut info = vk::InstanceCreateInfo::default().application_info(&application);
+            // A driver such as MoltenVK is listed only for a program that names this, and its subset below.
+            let (listing, subset) = (
+                khr::portability_enumeration::NAME,
+                khr::portability_subset::NAME,
+            );
+            let (has, listed) = (
+                |all: Vec<vk::ExtensionProperties>, name| {
+                    all.iter()
+                        .any(|it| it.extension_name_as_c_str() == Ok(name))
+                },
+                [listing.as_ptr()],
+            );
+            if has(
+                loader.enumerate_instance_extension_properties(None)?,
+                listing,
+            ) {
+                info = info
+                    .flags(vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR)
+                    .enabled_extension_names(&listed);
+            }
+            let instance = loader.create_instance(&info, None)?;
             let (physical, family) = (instance.enumerate_physical_devices()?.into_iter())
                 .find_map(|physical| {
                     let families = instance.get_physical_device_queue_family_properties(physical);
@@ -57,7 +76,18 @@ impl Context {
             let queue = vk::DeviceQueueCreateInfo::default()
                 .queue_family_index(family as u32)
                 .queue_priorities(&[1.0]);
-            let device = instance.create_device(physical, &device_info(&queue), None)?;
+            let extensions = Vec::from_iter(
+                has(
+                    instance.enumerate_device_extension_properties(physical)?,
+                    subset,
+                )
+                .then_some(subset.as_ptr()),
+            );
+            let device = instance.create_device(
+                physical,
+                &device_info(&queue).enabled_extension_names(&extensions),
+                None,
+            )?;
             let allocator = Arc::new(Allocator {
                 device: device.clone(),
                 properties: instance.get_physical_device_memory_properties(physical),
@@ -68,6 +98,7 @@ impl Context {
                 device,
                 allocator,
                 queue,
+                extensions,
                 cleanup: RefCell::default(),
                 _loader: loader,
             })
@@ -75,7 +106,7 @@ impl Context {
     }
 
     pub fn created_with(&self) -> vk::DeviceCreateInfo<'_> {
-        device_info(&self.queue)
+        device_info(&self.queue).enabled_extension_names(&self.extensions)
     }
 
     /// Returns `object`, and destroys it with the context.

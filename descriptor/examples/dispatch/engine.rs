@@ -2,11 +2,12 @@
 
 use std::{
     cell::Cell,
+    ffi::{CStr, c_char},
     io::Cursor,
     sync::{Arc, Mutex},
 };
 
-use ash::vk;
+use ash::{khr, vk};
 use bindery::gpu_allocator::{
     MemoryLocation,
     vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc},
@@ -24,17 +25,39 @@ pub struct Gpu {
     /// The Vulkan version that the instance was created with.
     pub api: u32,
     queue: vk::DeviceQueueCreateInfo<'static>,
+    extensions: Vec<*const c_char>,
     _loader: ash::Entry,
+}
+
+fn if_present(all: Vec<vk::ExtensionProperties>, name: &CStr) -> Vec<*const c_char> {
+    all.iter()
+        .filter(|it| it.extension_name_as_c_str() == Ok(name))
+        .map(|_| name.as_ptr())
+        .collect()
 }
 
 impl Gpu {
     pub fn first() -> Result<Self> {
         let api = vk::API_VERSION_1_3;
         let application = vk::ApplicationInfo::default().api_version(api);
-        let info = vk::InstanceCreateInfo::default().application_info(&application);
+        let mut info = vk::InstanceCreateInfo::default().application_info(&application);
         // SAFETY: the create-info is complete, and the loader is kept as long as the instance.
         unsafe {
             let loader = ash::Entry::load()?;
+            // A driver such as MoltenVK is listed only for a program that names both of these.
+            let [listing, subset] = [
+                khr::portability_enumeration::NAME,
+                khr::portability_subset::NAME,
+            ];
+            let listing = if_present(
+                loader.enumerate_instance_extension_properties(None)?,
+                listing,
+            );
+            if !listing.is_empty() {
+                info = info
+                    .flags(vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR)
+                    .enabled_extension_names(&listing);
+            }
             let instance = loader.create_instance(&info, None)?;
             let devices = instance.enumerate_physical_devices()?;
             let physical = *devices.first().ok_or("there is no Vulkan device")?;
@@ -47,6 +70,10 @@ impl Gpu {
                 .queue_family_index(family as u32)
                 .queue_priorities(&[1.0]);
             Ok(Self {
+                extensions: if_present(
+                    instance.enumerate_device_extension_properties(physical)?,
+                    subset,
+                ),
                 instance,
                 physical,
                 api,
@@ -58,7 +85,9 @@ impl Gpu {
 
     /// What the engine itself wants of a device: one queue.
     pub fn device_info(&self) -> vk::DeviceCreateInfo<'_> {
-        vk::DeviceCreateInfo::default().queue_create_infos(std::slice::from_ref(&self.queue))
+        vk::DeviceCreateInfo::default()
+            .queue_create_infos(std::slice::from_ref(&self.queue))
+            .enabled_extension_names(&self.extensions)
     }
 }
 

@@ -107,9 +107,12 @@ fn a_lab_driver_runs_shaders_exactly_if_the_table_says_so() {
 #[test]
 fn the_harness_hears_the_validation_layer_and_its_synchronisation_checks() {
     let host = Arc::new(Host::new(vk::API_VERSION_1_1));
+    if host.layer.is_none() {
+        return;
+    }
     let gpu = Gpu::new(host.clone(), |info| {
         // SAFETY: the info names one queue that the device has.
-        unsafe { host.instance.create_device(host.physical, &info, None) }.unwrap()
+        unsafe { host.create_device(&info) }.unwrap()
     });
     let (buffer, commands) = (
         gpu.buffer(16, vk::BufferUsageFlags::TRANSFER_DST),

@@ -17,19 +17,26 @@ use crate::{
         subject::Subject,
     },
     support::{
-        Job, KINDS, Probe, Read, Reading, Rig, Setup, on_every_backend, seeds::seeds,
-        stock::STRIDE, with_kind,
+        Job, KINDS, Probe, Read, Reading, Rig, Setup, seeds::seeds, stock::STRIDE, with_kind,
     },
 };
 
 #[test]
 fn random_programs_get_the_models_verdicts_and_read_its_values() {
-    on_every_backend(|rig| run_all(rig, seeds(0..13), false));
+    Setup {
+        demanding: true,
+        ..Setup::default()
+    }
+    .run(|rig| run_all(rig, seeds(0..13), false));
 }
 
 #[test]
 fn random_programs_of_recordings_and_frames_read_the_models_values_in_any_order() {
-    on_every_backend(|rig| run_all(rig, seeds(26..39), true));
+    Setup {
+        demanding: true,
+        ..Setup::default()
+    }
+    .run(|rig| run_all(rig, seeds(26..39), true));
 }
 
 #[test]

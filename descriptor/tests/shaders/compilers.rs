@@ -1,10 +1,14 @@
 //! Compiling a test's source against the includes.
 
 use std::{
+    ffi::OsString,
     fs,
     path::Path,
     process::{self, Command},
-    sync::atomic::{AtomicU32, Ordering},
+    sync::{
+        LazyLock,
+        atomic::{AtomicU32, Ordering},
+    },
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,14 +20,65 @@ pub enum Compiler {
     GlslangForHlsl,
 }
 
+fn tool(name: &str) -> OsString {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../tools")
+        .join(name)
+        .into()
+}
+
 impl Compiler {
-    fn command(self) -> Command {
-        let tools = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tools");
-        if self == Self::GlslangForHlsl {
-            let mut command = Command::new(tools.join("driver-lab"));
-            command.args([
-                "--tool",
+    /// How to start it: from the variable `SLANGC`, through this repository's tools, or from the path.
+    fn program(self) -> Option<&'static [OsString]> {
+        fn first(name: &str, flag: &str, ways: Vec<Vec<OsString>>) -> Option<Vec<OsString>> {
+            let starts = |way: &Vec<OsString>| {
+                Command::new(&way[0])
+                    .args(&way[1..])
+                    .arg(flag)
+                    .output()
+                    .is_ok_and(|it| it.status.success())
+            };
+            let found = ways.into_iter().chain([vec![name.into()]]).find(starts);
+            found.or_else(|| {
+                bindery_host::lacking(format_args!(
+                    "the tests that compile with {name}, which the Vulkan SDK has"
+                ));
+                None
+            })
+        }
+        static SLANG: LazyLock<Option<Vec<OsString>>> = LazyLock::new(|| {
+            first(
+                "slangc",
+                "-v",
+                vec![vec![std::env::var_os("SLANGC").unwrap_or(tool("slangc"))]],
+            )
+        });
+        static GLSLANG: LazyLock<Option<Vec<OsString>>> = LazyLock::new(|| {
+            first(
                 "glslang",
+                "--version",
+                vec![vec![tool("driver-lab"), "--tool".into(), "glslang".into()]],
+            )
+        });
+        if self == Self::GlslangForHlsl {
+            &GLSLANG
+        } else {
+            &SLANG
+        }
+        .as_deref()
+    }
+
+    /// If it is, that has been said.
+    pub fn is_missing(self) -> bool {
+        self.program().is_none()
+    }
+
+    fn command(self) -> Command {
+        let program = self.program().unwrap();
+        let mut command = Command::new(&program[0]);
+        command.args(&program[1..]);
+        if self == Self::GlslangForHlsl {
+            command.args([
                 "-D",
                 "-S",
                 "comp",
@@ -34,8 +89,6 @@ impl Compiler {
             ]);
             return command;
         }
-        let mut command =
-            Command::new(std::env::var_os("SLANGC").map_or(tools.join("slangc"), Into::into));
         command.args([
             "-target",
             "spirv",

@@ -17,22 +17,34 @@ fn reader(compiler: Compiler, variant: &[&str]) -> Vec<u32> {
 
 #[test]
 fn each_kind_of_handle_reads_its_resource_in_each_variant() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let slang = SlangForHlsl("compute");
     reads_every_kind(Setup::needing(&[Need::Indexing]), &reader(slang, &[]));
     reads_every_kind(with_checks(), &reader(slang, &["BINDERY_CHECKED"]));
     // glslang has neither arrays of structured buffers nor `NonUniformResourceIndex`.
-    for compiler in [slang, GlslangForHlsl] {
+    for compiler in [slang, GlslangForHlsl]
+        .into_iter()
+        .filter(|it| !it.is_missing())
+    {
         reads_every_kind(without_indexing(), &reader(compiler, &["BINDERY_PER_DRAW"]));
     }
 }
 
 #[test]
 fn checks_report_bad_handles_that_differ_between_invocations() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     reports_bad_handles(&reader(SlangForHlsl("compute"), &["BINDERY_CHECKED"]));
 }
 
 #[test]
 fn the_manuals_shader_compiles_and_a_handle_of_the_wrong_kind_does_not() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let manual =
         std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/shaders.md"))
             .unwrap();
@@ -64,6 +76,9 @@ fn the_manuals_shader_compiles_and_a_handle_of_the_wrong_kind_does_not() {
 
 #[test]
 fn a_ray_query_through_a_handle_makes_a_valid_pipeline() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let source = r#"#include "bindery.hlsl"
         BINDERY_ACCELERATION_STRUCTURES(scenes);
         [[vk::binding(0, 0)]] RWStructuredBuffer<uint> words;

@@ -7,6 +7,7 @@ use bindery::{
 };
 
 use crate::{
+    compilers::Compiler,
     reading::{with_checks, without_indexing},
     slang,
     support::{Need, Probe, Rig, Setup, on_every_backend, stock::value},
@@ -139,6 +140,9 @@ fn a_shader_runs_with_its_reflected_layout() {
 
 #[test]
 fn each_variant_of_either_language_fits_only_the_heap_that_it_is_for() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let glsl = [
         code!("bindless.comp.plain"),
         code!("bindless.comp.checked"),

@@ -29,26 +29,41 @@ pub static PER_DRAW: LazyLock<Vec<u32>> = LazyLock::new(|| reader(&["BINDERY_PER
 
 #[test]
 fn each_kind_of_handle_reads_its_resource() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     reads_every_kind(Setup::needing(&[Need::Indexing]), &PLAIN);
 }
 
 #[test]
 fn the_same_source_reads_the_same_without_indexing() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     reads_every_kind(without_indexing(), &PER_DRAW);
 }
 
 #[test]
 fn checks_pass_every_live_handle() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     reads_every_kind(with_checks(), &CHECKED);
 }
 
 #[test]
 fn checks_report_stale_out_of_range_wrong_and_null_handles_with_their_tags() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     reports_bad_handles(&CHECKED);
 }
 
 #[test]
 fn unchecked_slang_has_no_check_buffers_no_tag_and_no_atomic() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let traces = |code: &[u32]| {
         let module = dr::load_words(code).unwrap();
         let named = |name: &str| {
@@ -73,6 +88,9 @@ fn unchecked_slang_has_no_check_buffers_no_tag_and_no_atomic() {
 
 #[test]
 fn a_checked_vertex_shader_writes_nothing_unless_it_is_allowed_to() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let source = r#"import bindery;
         [[vk::push_constant]] SampledImageHandle image;
         [shader("vertex")] float4 main() : SV_Position { return image.get<Texture2D>().Load(int3(0)); }"#;
@@ -88,6 +106,9 @@ fn a_checked_vertex_shader_writes_nothing_unless_it_is_allowed_to() {
 
 #[test]
 fn every_operand_that_comes_from_the_heap_is_decorated_non_uniform() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     for code in [&PLAIN, &CHECKED] {
         let module = dr::load_words(&**code).unwrap();
         let decorated = |with: &[Operand]| -> HashSet<_> {
@@ -153,6 +174,9 @@ fn using(expression: &str) -> String {
 
 #[test]
 fn misuse_is_a_compile_error_that_says_why() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let per_draw = &["BINDERY_PER_DRAW"][..];
     for (expression, defines, message) in [
         (
@@ -198,6 +222,9 @@ fn misuse_is_a_compile_error_that_says_why() {
 
 #[test]
 fn a_ray_query_through_a_handle_makes_a_valid_pipeline() {
+    if Compiler::Slang.is_missing() {
+        return;
+    }
     let source = "import bindery;
         [[vk::binding(0, 0)]] RWStructuredBuffer<uint> words;
         [shader(\"compute\")] [numthreads(1, 1, 1)]

@@ -1,11 +1,10 @@
 //! A Vulkan instance with the validation layer, and the messages that the layer sends.
 
-use std::ffi::{CStr, c_void};
-use std::sync::{LazyLock, Mutex};
+use std::ffi::{CStr, CString, c_void};
+use std::sync::{Arc, LazyLock, Mutex, Once};
 
 use ash::{ext, vk};
-
-const LAYER: &CStr = c"VK_LAYER_KHRONOS_validation";
+use bindery_host::Layer;
 
 /// A warning or an error.
 #[derive(Debug)]
@@ -16,41 +15,107 @@ pub struct Message {
 
 type Log = Mutex<Vec<Message>>;
 
-/// An instance and its first physical device. Dropping it fails the test if a message is left.
+/// An instance and the chosen physical device. Dropping it fails the test if a message is left.
 pub struct Host {
     pub instance: ash::Instance,
     pub physical: vk::PhysicalDevice,
     /// The version that the instance was created with.
     pub api_version: u32,
     pub properties: vk::PhysicalDeviceProperties,
+    /// `None` if it runs without validation.
+    pub layer: Option<Layer>,
     messenger: vk::DebugUtilsMessengerEXT,
     log: Box<Log>,
 }
 
 static ENTRY: LazyLock<ash::Entry> = LazyLock::new(|| {
-    // SAFETY: the Vulkan loader is sound to load, and is never unloaded.
-    unsafe { ash::Entry::load() }.expect("no Vulkan loader: run the tests through tools/test")
+    bindery_host::load().expect("no Vulkan loader: install your GPU's driver, or run tools/test")
 });
 
+static LAYER: LazyLock<Option<Layer>> = LazyLock::new(|| Layer::for_test(&ENTRY));
+
 /// Never dropped, which keeps the driver and the layer loaded between tests.
-static ANCHOR: LazyLock<Host> = LazyLock::new(|| Host::create(vk::API_VERSION_1_1, &[], &[]));
+static ANCHOR: LazyLock<Host> =
+    LazyLock::new(|| Host::create(vk::API_VERSION_1_1, *LAYER, &[], &[]));
+
+fn knows(layer: Layer, extensions: &[&CStr]) -> bool {
+    static SAID: Mutex<Vec<CString>> = Mutex::new(Vec::new());
+    let (unknown, said) = (
+        layer.unknown(extensions),
+        &mut *SAID.lock().unwrap_or_else(|poisoned| poisoned.into_inner()),
+    );
+    if let Some(name) = unknown.filter(|&name| !said.iter().any(|it| **it == *name)) {
+        bindery_host::lacking(format_args!(
+            "validation of devices with {}, which is newer than the layer {layer}",
+            name.to_string_lossy()
+        ));
+        said.push(name.into());
+    }
+    unknown.is_none()
+}
 
 impl Host {
     pub fn new(api_version: u32) -> Self {
-        Self::layered(api_version, &[], &[])
+        Self::layered(api_version, &[], &[], &[])
     }
 
-    /// With more layers above validation, and their settings.
+    /// With more layers above validation, and their settings. It has no validation if that is older than any of the
+    /// `extensions` that its devices will have.
     pub fn layered(
         api_version: u32,
         layers: &[&CStr],
         settings: &[vk::LayerSettingEXT<'_>],
+        extensions: &[&CStr],
     ) -> Self {
         LazyLock::force(&ANCHOR);
-        Self::create(api_version, layers, settings)
+        Self::create(
+            api_version,
+            LAYER.filter(|&layer| knows(layer, extensions)),
+            layers,
+            settings,
+        )
     }
 
-    fn create(api_version: u32, layers: &[&CStr], more: &[vk::LayerSettingEXT<'_>]) -> Self {
+    /// One that has validation only if that is current. Debian 12's and 13's layers misjudge sparse mutable bindings, the offsets
+    /// of descriptor buffer sets, Y′CbCr descriptors and pushed acceleration structures, all of which a current one accepts.
+    pub fn demanding(api_version: u32) -> Self {
+        static SAID: Once = Once::new();
+        LazyLock::force(&ANCHOR);
+        if let Some(layer) = LAYER.filter(|layer| !layer.is_current()) {
+            SAID.call_once(|| bindery_host::lacking(format_args!("validation of random programs, Y′CbCr and ray queries, which the layer {layer} misjudges")));
+        }
+        Self::create(
+            api_version,
+            LAYER.filter(|layer| layer.is_current()),
+            &[],
+            &[],
+        )
+    }
+
+    /// This host, or another if its validation layer is older than any of these extensions.
+    pub fn knowing(self: &Arc<Self>, extensions: &[&CStr]) -> Arc<Self> {
+        match self.layer.is_none_or(|layer| knows(layer, extensions)) {
+            true => self.clone(),
+            false => Arc::new(Self::layered(self.api_version, &[], &[], extensions)),
+        }
+    }
+
+    /// # Safety
+    /// `info` is valid for the physical device.
+    pub unsafe fn create_device(
+        &self,
+        info: &vk::DeviceCreateInfo<'_>,
+    ) -> ash::prelude::VkResult<ash::Device> {
+        // SAFETY: by the caller's promise.
+        unsafe { bindery_host::create_device(&self.instance, self.physical, info) }
+    }
+
+    fn create(
+        api_version: u32,
+        layer: Option<Layer>,
+        layers: &[&CStr],
+        more: &[vk::LayerSettingEXT<'_>],
+    ) -> Self {
         let log = Box::<Log>::default();
         let listener = vk::DebugUtilsMessengerCreateInfoEXT::default()
             .message_severity(
@@ -65,37 +130,54 @@ impl Host {
             .pfn_user_callback(Some(collect))
             .user_data((&raw const *log).cast_mut().cast());
         let settings = [
-            setting(c"validate_sync", &vk::TRUE),
             setting(c"syncval_shader_accesses_heuristic", &vk::TRUE),
             setting(c"enable_message_limit", &vk::FALSE),
         ];
         let settings = [&settings, more].concat();
         let mut settings = vk::LayerSettingsCreateInfoEXT::default().settings(&settings);
         let application = vk::ApplicationInfo::default().api_version(api_version);
-        let layers = Vec::from_iter(layers.iter().chain([&LAYER]).map(|name| name.as_ptr()));
-        let extensions = [ext::debug_utils::NAME.as_ptr()];
-        let info = vk::InstanceCreateInfo::default()
+        let layers = Vec::from_iter(
+            layers
+                .iter()
+                .chain(layer.map(|_| &Layer::NAME))
+                .map(|name| name.as_ptr()),
+        );
+        let extensions = [ext::debug_utils::NAME, ext::validation_features::NAME].map(CStr::as_ptr);
+        // Every version of the layer takes this, and only later ones take settings.
+        let checks = [vk::ValidationFeatureEnableEXT::SYNCHRONIZATION_VALIDATION];
+        let mut features =
+            vk::ValidationFeaturesEXT::default().enabled_validation_features(&checks);
+        let mut info = vk::InstanceCreateInfo::default()
             .application_info(&application)
             .enabled_layer_names(&layers)
-            .enabled_extension_names(&extensions)
-            .push_next(&mut settings);
+            .enabled_extension_names(&extensions[..1]);
+        if layer.is_some_and(Layer::takes_settings) || !more.is_empty() {
+            info = info.push_next(&mut settings);
+        }
+        if layer.is_some() {
+            info = info
+                .enabled_extension_names(&extensions)
+                .push_next(&mut features);
+        }
 
         // SAFETY: the infos are complete, and `log` outlives the messenger.
         unsafe {
-            let instance = ENTRY
-                .create_instance(&info, None)
-                .expect("no Vulkan driver or validation layer: run the tests through tools/test");
+            let instance = bindery_host::create_instance(&ENTRY, &info)
+                .expect("no Vulkan driver: install your GPU's, or run tools/test");
             let messenger = ext::debug_utils::Instance::new(&ENTRY, &instance)
                 .create_debug_utils_messenger(&listener, None)
                 .unwrap();
-            let devices = instance.enumerate_physical_devices().unwrap();
-            let physical = *devices.first().expect("the Vulkan driver has no device");
-            let properties = instance.get_physical_device_properties(physical);
+            let bindery_host::Device {
+                physical,
+                properties,
+                ..
+            } = bindery_host::choose(&instance, None).unwrap_or_else(|error| panic!("{error}"));
             Self {
                 instance,
                 physical,
                 api_version,
                 properties,
+                layer,
                 messenger,
                 log,
             }
@@ -149,7 +231,7 @@ fn setting(name: &'static CStr, value: &'static vk::Bool32) -> vk::LayerSettingE
         value_count: 1,
         p_values: std::ptr::from_ref(value).cast(),
         ..vk::LayerSettingEXT::default()
-            .layer_name(LAYER)
+            .layer_name(Layer::NAME)
             .setting_name(name)
             .ty(vk::LayerSettingTypeEXT::BOOL32)
     }
@@ -167,6 +249,9 @@ unsafe extern "system" fn collect(
     unsafe {
         let id = owned((*data).message_id_name_as_c_str());
         let text = owned((*data).message_as_c_str());
+        if LAYER.is_some_and(|layer| layer.is_only_its_age(&id, &text)) {
+            return vk::FALSE;
+        }
         (*log.cast::<Log>())
             .lock()
             .unwrap()

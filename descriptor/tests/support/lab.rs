@@ -117,6 +117,12 @@ pub fn driver() -> Option<&'static LabDriver> {
     let name = std::env::var("DRIVER_LAB_DRIVER")
         .ok()
         .filter(|name| name != "gpu")?;
+    // A stand-in has the devices of others.
+    let name = if name == "portability" {
+        "lavapipe"
+    } else {
+        name.split('+').next()?
+    };
     let known = DRIVERS.iter().find(|driver| driver.name == name);
     Some(known.unwrap_or_else(|| panic!("add the lab driver `{name}` to this table")))
 }

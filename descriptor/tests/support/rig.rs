@@ -279,11 +279,7 @@ fn create_device(
     }
     info = info.enabled_extension_names(&extensions);
     // SAFETY: the info is valid, and `push_next` left its chain writable.
-    unsafe {
-        host.instance
-            .create_device(host.physical, &plan.enable(info), None)
-    }
-    .unwrap()
+    unsafe { host.create_device(&plan.enable(info)) }.unwrap()
 }
 
 impl View {

@@ -25,6 +25,8 @@ pub struct Setup {
     pub robust: bool,
     /// Creates Bindery without a command buffer.
     pub sets_up_later: bool,
+    /// See [`Host::demanding`].
+    pub demanding: bool,
 }
 
 impl Default for Setup {
@@ -38,6 +40,7 @@ impl Default for Setup {
             needs: Vec::new(),
             robust: false,
             sets_up_later: false,
+            demanding: false,
         }
     }
 }
@@ -47,6 +50,7 @@ impl Setup {
     pub fn needing(needs: &[Need]) -> Self {
         let mut setup = Self {
             needs: needs.to_vec(),
+            demanding: needs.contains(&Need::Ycbcr) || needs.contains(&Need::RayQuery),
             ..Self::default()
         };
         let wishes = &mut setup.config.capabilities;
@@ -72,7 +76,11 @@ impl Setup {
 
     /// `BINDERY_BACKEND=pool` narrows this to one backend.
     pub fn run(&self, mut test: impl FnMut(&Rig)) {
-        let host = Arc::new(Host::new(self.api_version));
+        let host = Arc::new(if self.demanding {
+            Host::demanding
+        } else {
+            Host::new
+        }(self.api_version));
         let only = std::env::var("BINDERY_BACKEND")
             .ok()
             .map(|name| name.parse().unwrap());
@@ -89,6 +97,9 @@ impl Setup {
                 skip_for(need, backend);
                 continue;
             }
+            let own = self.needs.iter().flat_map(|need| need.extensions());
+            let host = host.knowing(&Vec::from_iter(own.chain(plan.extensions()).copied()));
+            let plan = self.plan(&host, Some(backend)).unwrap();
             println!("on {backend}");
             test(&Rig::new(host.clone(), plan, self));
             host.assert_clean();

@@ -1,4 +1,4 @@
-//! Chooses a physical device, has Bindery plan for it, and creates the logical one.
+//! Has Bindery plan for the physical device, and creates the logical one.
 
 use std::ffi::CStr;
 
@@ -22,48 +22,15 @@ pub(super) struct Adapter {
 }
 
 impl Adapter {
-    /// The most capable device that meets the options. If none does, why that one does not.
+    /// The device that the options name, or why it does not meet them. No other stands in for it.
     pub fn choose(instance: &Instance, options: &GpuOptions) -> Result<Self> {
-        // SAFETY: the instance is alive.
-        let devices = match unsafe { instance.raw().enumerate_physical_devices() } {
-            Err(vk::Result::ERROR_INITIALIZATION_FAILED) => Vec::new(),
-            result => result?,
-        };
-        // SAFETY: each device is this instance's.
-        let properties = |each| unsafe { instance.raw().get_physical_device_properties(each) };
-        let mut devices: Vec<_> = devices
-            .into_iter()
-            .map(|each| (each, properties(each)))
-            .filter(|(_, properties)| properties.api_version >= vk::API_VERSION_1_1)
-            .collect();
-        devices.sort_by_key(|(_, properties)| match properties.device_type {
-            vk::PhysicalDeviceType::DISCRETE_GPU => 0,
-            vk::PhysicalDeviceType::INTEGRATED_GPU => 1,
-            vk::PhysicalDeviceType::CPU => 3,
-            _ => 2,
-        });
-        let mut first_refusal = None;
-        for (physical, properties) in devices {
-            match Self::examine(instance, physical, &properties, options) {
-                Ok(adapter) => return Ok(adapter),
-                Err(refusal) => _ = first_refusal.get_or_insert(refusal),
-            }
-        }
-        Err(first_refusal.unwrap_or(Error::NoDriver))
-    }
-
-    fn examine(
-        instance: &Instance,
-        physical: vk::PhysicalDevice,
-        properties: &vk::PhysicalDeviceProperties,
-        options: &GpuOptions,
-    ) -> Result<Self> {
+        let bindery_host::Device {
+            physical,
+            name,
+            properties,
+            ..
+        } = instance.choose(options.device.as_deref())?;
         let raw = instance.raw();
-        let name = properties
-            .device_name_as_c_str()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
         let lacks = |feature| Error::MissingFeature {
             device: name.clone(),
             feature,
@@ -83,13 +50,15 @@ impl Adapter {
         };
 
         let presents = |family| {
-            options.surface.is_none_or(|surface| {
-                let api = khr::surface::Instance::new(instance.entry(), raw);
-                // SAFETY: the family exists, and the surface is this instance's.
-                unsafe {
-                    api.get_physical_device_surface_support(physical, family, surface) == Ok(true)
-                }
-            })
+            options.family.is_none_or(|wanted| wanted == family)
+                && options.surface.is_none_or(|surface| {
+                    let api = khr::surface::Instance::new(instance.entry(), raw);
+                    // SAFETY: the family exists, and the surface is this instance's.
+                    unsafe {
+                        api.get_physical_device_surface_support(physical, family, surface)
+                            == Ok(true)
+                    }
+                })
         };
         let (queue_family, family) = (0..)
             .zip(&families)
@@ -102,10 +71,20 @@ impl Adapter {
         if let Some(missing) = extensions.iter().find(|name| !has(name)) {
             return Err(lacks(missing.to_str().unwrap_or("an extension")));
         }
-        extensions.extend(Some(khr::portability_subset::NAME).filter(|name| has(name)));
 
         // SAFETY: the device is this instance's, and the version is the one it was created with.
         let plan = unsafe { Plan::new(raw, physical, instance.api_version(), &options.config) }?;
+
+        if let Some((layer, unknown)) = instance
+            .layer()
+            .and_then(|layer| Some((layer, layer.unknown(plan.extensions())?)))
+        {
+            return Err(Error::other(format!(
+                "the validation layer {layer} is older than {}, which the `{}` backend needs: install a newer one, or run without it",
+                unknown.to_string_lossy(),
+                plan.backend()
+            )));
+        }
 
         // The extension makes its feature mandatory. The shader's SPIR-V needs Vulkan 1.2.
         let ray_query = plan.capabilities().acceleration_structures
@@ -121,7 +100,7 @@ impl Adapter {
             name,
             limits: properties.limits,
             features: vk::PhysicalDeviceFeatures {
-                sampler_anisotropy: if software {
+                sampler_anisotropy: if software || options.isotropic {
                     vk::FALSE
                 } else {
                     supported.sampler_anisotropy
@@ -158,9 +137,7 @@ impl Adapter {
         }
         // SAFETY: the create-info is valid for this device, and its chain is ours to change.
         Ok(unsafe {
-            instance
-                .raw()
-                .create_device(self.physical, &self.plan.enable(info), None)
+            bindery_host::create_device(instance.raw(), self.physical, &self.plan.enable(info))
         }?)
     }
 }

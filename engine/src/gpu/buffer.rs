@@ -32,6 +32,22 @@ impl Buffer {
         Self::new(gpu, name, size, usage, MemoryLocation::CpuToGpu)
     }
 
+    /// A buffer that the CPU fills, and the GPU copies from once.
+    pub fn staging(gpu: &Gpu, size: u64) -> Result<Self> {
+        Self::new(
+            gpu,
+            "staging",
+            size,
+            Usage::TRANSFER_SRC,
+            MemoryLocation::CpuToGpu,
+        )
+    }
+
+    /// What kind of memory it has.
+    pub fn memory_properties(&self) -> vk::MemoryPropertyFlags {
+        self.memory.memory_properties()
+    }
+
     /// A buffer that only the GPU touches.
     pub fn on_device(gpu: &Gpu, name: &str, size: u64, usage: Usage) -> Result<Self> {
         Self::new(gpu, name, size, usage, MemoryLocation::GpuOnly)
@@ -94,6 +110,16 @@ impl Buffer {
             let mut requirements = device.get_buffer_memory_requirements(*raw);
             // No use of a buffer's address needs more, acceleration structure scratch included.
             requirements.alignment = requirements.alignment.max(256);
+            if location != MemoryLocation::GpuOnly
+                && (Usage::TRANSFER_SRC | Usage::TRANSFER_DST).contains(usage)
+            {
+                let all = gpu
+                    .instance()
+                    .raw()
+                    .get_physical_device_memory_properties(gpu.physical());
+                requirements.memory_type_bits =
+                    in_system_memory(&all, requirements.memory_type_bits);
+            }
             let memory = device.allocate(name, requirements, location, true)?;
             device.bind_buffer_memory(*raw, memory.memory(), memory.offset())?;
             Ok(Self {
@@ -151,6 +177,24 @@ impl Buffer {
 
     pub(crate) fn check_device(&self, gpu: &Gpu) -> Result<()> {
         gpu.device.check_owns(&self.raw, "buffer")
+    }
+}
+
+/// Narrows memory types to the mapped ones that are not on the device, if there are any. The device's own mapped memory may
+/// be only 256 MiB, and descriptors need that more than a buffer that is only copied.
+fn in_system_memory(all: &vk::PhysicalDeviceMemoryProperties, types: u32) -> u32 {
+    use vk::MemoryPropertyFlags as Flags;
+    let fits = |ty: &vk::MemoryType| {
+        ty.property_flags & (Flags::HOST_COHERENT | Flags::DEVICE_LOCAL) == Flags::HOST_COHERENT
+    };
+    match types
+        & (0..)
+            .zip(all.memory_types_as_slice())
+            .map(|(bit, ty)| u32::from(fits(ty)) << bit)
+            .sum::<u32>()
+    {
+        0 => types,
+        narrowed => narrowed,
     }
 }
 

@@ -3,12 +3,11 @@
 use std::ffi::CStr;
 use std::sync::Arc;
 
-use ash::{ext, khr, vk};
+use ash::{ext, vk};
+use bindery_host::{Device, Layer};
 
 use super::ValidationLog;
 use crate::{Error, Result};
-
-const VALIDATION_LAYER: &CStr = c"VK_LAYER_KHRONOS_validation";
 
 /// How to create an [`Instance`].
 #[derive(Clone, Debug, Default)]
@@ -23,6 +22,7 @@ pub struct InstanceOptions {
 pub struct Instance {
     raw: ash::Instance,
     api_version: u32,
+    layer: Option<Layer>,
     messenger: Option<vk::DebugUtilsMessengerEXT>,
     log: Arc<ValidationLog>,
     entry: ash::Entry,
@@ -31,19 +31,19 @@ pub struct Instance {
 impl Instance {
     /// Loads Vulkan. If there is no loader or no driver, the error says what to install.
     pub fn new(options: &InstanceOptions) -> Result<Arc<Self>> {
-        // SAFETY: the system's Vulkan loader is trusted, and `entry` outlives all that it loads.
-        let entry = unsafe { ash::Entry::load() }.map_err(Error::NoLoader)?;
-        // SAFETY: these queries have no preconditions.
-        let (version, layers, available) = unsafe {
-            (
-                entry
-                    .try_enumerate_instance_version()?
-                    .ok_or(Error::NoDriver)?,
-                entry.enumerate_instance_layer_properties()?,
-                entry.enumerate_instance_extension_properties(None)?,
-            )
-        };
+        let entry = bindery_host::load().map_err(Error::NoLoader)?;
+        // SAFETY: this has no precondition.
+        let version = unsafe { entry.try_enumerate_instance_version() }?.ok_or(Error::NoDriver)?;
+        let layer = options
+            .validate
+            .then(|| Layer::find(&entry))
+            .transpose()
+            .map_err(|why| match why == Layer::missing() {
+                true => Error::NoValidationLayer,
+                false => Error::other(why),
+            })?;
         let api_version = version.min(vk::make_api_version(0, 1, 4, 0));
+        let api_version = layer.map_or(api_version, |layer| layer.limit(api_version));
         let application = vk::ApplicationInfo::default()
             .engine_name(c"bindery-engine")
             .api_version(api_version);
@@ -54,39 +54,24 @@ impl Instance {
             .map(|name| name.as_ptr())
             .collect();
 
-        let portability = khr::portability_enumeration::NAME;
-        if available
-            .iter()
-            .any(|each| each.extension_name_as_c_str() == Ok(portability))
-        {
-            extensions.push(portability.as_ptr());
-            info.flags |= vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR;
-        }
-
-        let log = Arc::<ValidationLog>::default();
+        let log = Arc::new(ValidationLog::new(layer));
         let mut messenger_info = log.messenger();
-        let layer = [VALIDATION_LAYER.as_ptr()];
+        let layers = [Layer::NAME.as_ptr()];
         let checks = [vk::ValidationFeatureEnableEXT::SYNCHRONIZATION_VALIDATION];
         let mut features =
             vk::ValidationFeaturesEXT::default().enabled_validation_features(&checks);
         if options.validate {
-            if !layers
-                .iter()
-                .any(|each| each.layer_name_as_c_str() == Ok(VALIDATION_LAYER))
-            {
-                return Err(Error::NoValidationLayer);
-            }
             extensions
                 .extend([ext::debug_utils::NAME, ext::validation_features::NAME].map(CStr::as_ptr));
             info = info
-                .enabled_layer_names(&layer)
+                .enabled_layer_names(&layers)
                 .push_next(&mut messenger_info)
                 .push_next(&mut features);
         }
 
         // SAFETY: the create-info is valid, and the log lives as long as the instance.
         let raw = match unsafe {
-            entry.create_instance(&info.enabled_extension_names(&extensions), None)
+            bindery_host::create_instance(&entry, &info.enabled_extension_names(&extensions))
         } {
             Err(vk::Result::ERROR_INCOMPATIBLE_DRIVER) => return Err(Error::NoDriver),
             result => result?,
@@ -94,6 +79,7 @@ impl Instance {
         let mut instance = Self {
             raw,
             api_version,
+            layer,
             messenger: None,
             log,
             entry,
@@ -124,6 +110,28 @@ impl Instance {
     /// The Vulkan version that the instance was created with.
     pub fn api_version(&self) -> u32 {
         self.api_version
+    }
+
+    /// The devices that the engine can run on, the best first.
+    pub fn devices(&self) -> Vec<Device> {
+        // SAFETY: the instance is alive.
+        unsafe { bindery_host::devices(&self.raw) }
+    }
+
+    /// The device for [`GpuOptions::device`](crate::GpuOptions::device).
+    pub fn choose(&self, wanted: Option<&str>) -> Result<Device> {
+        // SAFETY: the instance is alive.
+        unsafe { bindery_host::choose(&self.raw, wanted) }.map_err(|error| {
+            match error.devices.is_empty() {
+                true => Error::NoDriver,
+                false => Error::other(error),
+            }
+        })
+    }
+
+    /// The validation layer, if it is loaded.
+    pub fn layer(&self) -> Option<Layer> {
+        self.layer
     }
 
     /// What the validation layer has said. Without the layer it stays empty.

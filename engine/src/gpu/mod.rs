@@ -49,18 +49,31 @@ pub(crate) const QUEUE_FLAGS: vk::QueueFlags =
 pub struct GpuOptions {
     /// Bindery's backend, capacities and checks. Acceleration structures bring ray queries along.
     pub config: bindery::Config,
+    /// A number among [`Instance::devices`], or part of a device's name. The default is what the variable `BINDERY_DEVICE`
+    /// says, or else the best.
+    pub device: Option<String>,
+    /// Leaves anisotropic filtering off, since each driver does that in its own way.
+    pub isotropic: bool,
     extensions: Vec<&'static CStr>,
     surface: Option<vk::SurfaceKHR>,
+    family: Option<u32>,
 }
 
 impl GpuOptions {
     /// Asks for a swapchain, and a queue that can present to `surface`.
     ///
     /// # Safety
-    /// Whenever these options are used, the surface is alive and belongs to the instance.
+    /// Whenever these options are used, the surface is alive and belongs to the instance, and no other
+    /// thread creates a swapchain for it.
     pub unsafe fn present_to(&mut self, surface: vk::SurfaceKHR) {
         self.extensions.push(ash::khr::swapchain::NAME);
         self.surface = Some(surface);
+    }
+
+    /// Asks for a swapchain, and a queue of a family that is known to present.
+    pub fn present_from(&mut self, family: u32) {
+        self.extensions.push(ash::khr::swapchain::NAME);
+        self.family = Some(family);
     }
 }
 
@@ -97,7 +110,7 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    /// Creates the most capable device that meets `options`, and Bindery on it.
+    /// Creates the device that `options` name, and Bindery on it.
     pub fn new(instance: &Arc<Instance>, options: &GpuOptions) -> Result<Arc<Self>> {
         let mut adapter = Adapter::choose(instance, options)?;
         let addresses = adapter.ray_query

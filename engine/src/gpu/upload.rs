@@ -34,13 +34,8 @@ impl Uploads {
             .last()
             .is_none_or(|last| self.used + size > last.size())
         {
-            let usage = vk::BufferUsageFlags::TRANSFER_SRC;
-            self.staging.push(Buffer::mapped(
-                gpu,
-                "staging",
-                size.max(STAGING_BYTES),
-                usage,
-            )?);
+            self.staging
+                .push(Buffer::staging(gpu, size.max(STAGING_BYTES))?);
             self.used = 0;
         }
         let (last, offset) = (self.staging.len() - 1, self.used);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ash::vk;
+use bindery_host::Layer;
 
 /// Messages past this many are counted and not printed.
 const PRINTED: usize = 20;
@@ -16,9 +17,17 @@ const PRINTED: usize = 20;
 #[derive(Debug, Default)]
 pub struct ValidationLog {
     count: AtomicUsize,
+    layer: Option<Layer>,
 }
 
 impl ValidationLog {
+    pub(super) fn new(layer: Option<Layer>) -> Self {
+        Self {
+            layer,
+            ..Self::default()
+        }
+    }
+
     /// The number of messages so far.
     pub fn count(&self) -> usize {
         self.count.load(Ordering::Relaxed)
@@ -54,6 +63,12 @@ unsafe extern "system" fn receive(
     };
     let id = id.unwrap_or_default().to_string_lossy();
     let message = message.unwrap_or_default().to_string_lossy();
+    if log
+        .layer
+        .is_some_and(|layer| layer.is_only_its_age(&id, &message))
+    {
+        return vk::FALSE;
+    }
     // The loader remarks on the machine's set-up, such as a driver that has no hardware here.
     let from_loader = id == "Loader Message";
     if from_loader || log.count.fetch_add(1, Ordering::Relaxed) < PRINTED {

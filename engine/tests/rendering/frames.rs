@@ -223,3 +223,32 @@ fn the_reflection_is_recorded_once_and_follows_a_replaced_texture() {
         }
     });
 }
+
+#[test]
+fn staging_leaves_the_devices_mapped_memory_to_descriptors() {
+    use bindery::ash::vk::MemoryPropertyFlags as Flags;
+    validated(|gpu, _| {
+        // SAFETY: the device is the instance's.
+        let all = unsafe {
+            gpu.instance()
+                .raw()
+                .get_physical_device_memory_properties(gpu.physical())
+        };
+        let shares_all = all
+            .memory_types_as_slice()
+            .iter()
+            .all(|ty| ty.property_flags.contains(Flags::DEVICE_LOCAL));
+        for buffer in [
+            bindery_engine::Buffer::staging(gpu, 1 << 20),
+            bindery_engine::Buffer::readback(gpu, "results", 1 << 20),
+        ] {
+            assert_eq!(
+                buffer
+                    .unwrap()
+                    .memory_properties()
+                    .contains(Flags::DEVICE_LOCAL),
+                shares_all
+            );
+        }
+    });
+}

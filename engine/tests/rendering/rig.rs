@@ -6,8 +6,8 @@ use bindery_engine::glam::{Mat4, Vec3, Vec4, vec2, vec3};
 use bindery_engine::model::{Instance, Material, Mesh, Model, Pixels};
 use bindery_engine::stage::{Lighting, Shadows, Stage};
 use bindery_engine::{
-    Camera, Error, Gpu, GpuOptions, InstanceOptions, Recorder, Renderer, RendererOptions, Result,
-    Scene, View,
+    Camera, Gpu, GpuOptions, InstanceOptions, Recorder, Renderer, RendererOptions, Result, Scene,
+    View,
 };
 
 pub const RED: [u8; 4] = [255, 0, 0, 255];
@@ -38,21 +38,12 @@ pub const SUN_ONLY: Lighting = Lighting {
 
 /// Runs a test, then fails it if the layer said anything, up to the instance's destruction.
 pub fn validated(test: impl FnOnce(&Arc<Gpu>, &mut Renderer)) {
-    let create = |validate| {
-        bindery_engine::Instance::new(&InstanceOptions {
-            validate,
-            ..Default::default()
-        })
-    };
-    let instance = match create(true) {
-        Err(Error::NoValidationLayer) if std::env::var_os("DRIVER_LAB").is_none() => {
-            let notice = b"skipped: validation, because the layer is not installed\n";
-            std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
-            create(false)
-        }
-        result => result,
-    };
-    let instance = instance.unwrap();
+    let validate = bindery_host::Layer::for_test(&bindery_host::load().unwrap()).is_some();
+    let instance = bindery_engine::Instance::new(&InstanceOptions {
+        validate,
+        ..Default::default()
+    })
+    .unwrap();
     let log = instance.validation();
     let gpu = Gpu::new(&instance, &GpuOptions::default()).unwrap();
     test(

@@ -54,11 +54,14 @@ pub fn host(backend: Option<Backend>) -> (Arc<Host>, PathBuf) {
     let settings =
         Vec::from_iter(settings.map(|(name, value)| bindery_layer::setting(name, value)));
     let layers = backend.map(|_| bindery_layer::NAME);
+    let extensions = [khr::maintenance5::NAME, c"VK_EXT_descriptor_heap"];
+    let extensions = &extensions[..if backend == Some(Backend::Heap) { 2 } else { 1 }];
     (
         Arc::new(Host::layered(
             vk::API_VERSION_1_3,
             layers.as_slice(),
             &settings,
+            extensions,
         )),
         report,
     )
@@ -165,7 +168,7 @@ impl Program {
                 .push_next(&mut indexing)
                 .push_next(&mut newer)
                 .push_next(&mut fifth);
-            unsafe { host.instance.create_device(host.physical, &info, None) }.unwrap()
+            unsafe { host.create_device(&info) }.unwrap()
         });
         let types = [
             Type::STORAGE_BUFFER,

@@ -36,7 +36,7 @@ fn an_extension_that_would_go_round_it_is_hidden_and_refused() {
             .queue_create_infos(&queues)
             .enabled_extension_names(&names);
         assert_eq!(
-            unsafe { host.instance.create_device(host.physical, &info, None) }.err(),
+            unsafe { host.create_device(&info) }.err(),
             Some(vk::Result::ERROR_EXTENSION_NOT_PRESENT)
         );
         host.take_messages()

@@ -207,6 +207,6 @@ impl Loaded {
                 studio::Studio::new(gpu, model).map(|scene| Box::new(scene) as _),
             ),
         };
-        scene.map_err(|error| Error::other(format!("can't show {}: {error}", name.display())))
+        scene.map_err(|error| error.during(format!("can't show {}", name.display())))
     }
 }

@@ -16,6 +16,14 @@ const INSPECTOR_WIDTH: f32 = 340.0;
 const NARROWEST_WITH_INSPECTOR: f32 = INSPECTOR_WIDTH + 100.0;
 const MOST_NOTICES: usize = 6;
 
+/// How much to shrink the display's own `scale`, so that the inspector takes at most a third of a window that is `width`
+/// pixels wide. A point stays at least a pixel.
+pub(super) fn zoom(scale: f32, width: u32) -> f32 {
+    // In steps, since each new size draws the font again.
+    let fitting = (4.0 * width as f32 / (3.0 * INSPECTOR_WIDTH)).floor() / 4.0;
+    (fitting.max(1.0) / scale).min(1.0)
+}
+
 pub(super) struct Interface {
     pub inspector: Inspector,
     pub inspector_open: bool,

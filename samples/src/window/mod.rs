@@ -45,7 +45,7 @@ impl Display {
         let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
         let opened = EventLoop::new().inspect_err(|_| {
             if is_set("DISPLAY") || is_set("WAYLAND_DISPLAY") {
-                eprintln!("warning: can't reach an X11 or XWayland display, so running headless");
+                eprintln!("warning: can't reach the Wayland or X11 display, so running headless");
             }
         });
         opened.ok().map(Self)
@@ -79,15 +79,24 @@ struct App<'a> {
 
 impl App<'_> {
     fn open(&self, event_loop: &ActiveEventLoop) -> Result<Viewer> {
+        // On a dense display the default size grows, as far as there is room.
+        let monitor = event_loop
+            .primary_monitor()
+            .or_else(|| event_loop.available_monitors().next());
+        let scale = monitor.filter(|_| self.cli.scales).map_or(1.0, |monitor| {
+            let room: [f64; 2] = monitor.size().into();
+            (0..2)
+                .map(|side| 0.9 * room[side] / f64::from(self.cli.size[side]))
+                .fold(monitor.scale_factor(), f64::min)
+                .max(1.0)
+        });
         let attributes = Window::default_attributes()
             .with_title("Bindery")
-            .with_inner_size(PhysicalSize::<u32>::from(self.cli.size));
+            .with_inner_size(PhysicalSize::<u32>::from(
+                self.cli.size.map(|side| f64::from(side) * scale),
+            ));
         let window = event_loop.create_window(attributes).map_err(Error::other)?;
-        Viewer::new(
-            Surface::new(window, self.cli.validate)?,
-            self.cli,
-            &self.source,
-        )
+        Viewer::new(Surface::new(window, self.cli)?, self.cli, &self.source)
     }
 
     /// Closes the window, and leaves the event loop with a summary or with `result`'s error.

@@ -51,9 +51,9 @@ impl Session {
         loaded: Option<&Loaded>,
     ) -> Result<Self> {
         let mut options = cli.gpu_options(source);
-        // SAFETY: the surface is this instance's, and outlives the options.
-        unsafe { options.present_to(surface.raw) };
-        let gpu = Gpu::new(&surface.instance, &options)?;
+        options.device = Some(surface.device.number.to_string());
+        options.present_from(surface.family);
+        let gpu = Cli::create_gpu(&surface.instance, &options)?;
         let scene = match loaded {
             Some(loaded) => loaded.create(&gpu, &cli.scene_options())?,
             None => Box::new(Blank),

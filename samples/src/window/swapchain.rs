@@ -62,17 +62,11 @@ pub(super) struct Swapchain {
 
 impl Swapchain {
     pub fn new(gpu: &Arc<Gpu>, surface: &Arc<Surface>) -> Result<Self> {
-        // SAFETY: the device was chosen for this surface.
-        let offered = unsafe {
-            surface
-                .api
-                .get_physical_device_surface_formats(gpu.physical(), surface.raw)
-        }?;
         let color_space = vk::ColorSpaceKHR::SRGB_NONLINEAR;
         let format = FORMATS
             .into_iter()
             .find(|&format| {
-                offered.contains(&vk::SurfaceFormatKHR {
+                surface.formats.contains(&vk::SurfaceFormatKHR {
                     format,
                     color_space,
                 })

@@ -14,7 +14,7 @@ use super::atlas::Atlases;
 use super::commands::Command;
 use super::controls::{Controls, Mode};
 use super::inspector::{Inspector, Status};
-use super::interface::{Input, Interface, Severity};
+use super::interface::{Input, Interface, Severity, zoom};
 use super::loader::{Loader, Request};
 use super::painter::Painting;
 use super::session::Session;
@@ -206,6 +206,8 @@ impl Viewer {
         };
         let context = self.egui.egui_ctx().clone();
         let mut input = Input::default();
+        let zoom = zoom(window.scale_factor() as f32, self.surface.size()[0]);
+        context.options_mut(|options| options.zoom_factor = zoom);
         // egui may lay a frame out twice. Only the first pass gets the events.
         let output = context.run_ui(self.egui.take_egui_input(window), |ui| {
             self.interface

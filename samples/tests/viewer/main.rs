@@ -3,6 +3,7 @@
 mod command_line;
 mod compare;
 mod drivers;
+mod machines;
 mod models;
 mod run;
 mod scenes;

@@ -4,11 +4,12 @@ use std::io::Write;
 use std::process::{Command, Output};
 use std::sync::LazyLock;
 
+pub use bindery_samples::check::SIZE;
 use image::RgbImage;
 use serde_json::Value;
 
 pub const VIEWER: &str = env!("CARGO_BIN_EXE_bindery-viewer");
-pub const SIZE: [u32; 2] = [320, 180];
+
 pub const BACKENDS: [&str; 4] = ["buffer", "heap", "push", "pool"];
 
 /// The driver that the tests themselves were started on, if the lab started them.

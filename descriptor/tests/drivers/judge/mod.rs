@@ -6,6 +6,7 @@ mod rules;
 use std::collections::BTreeSet;
 
 use bindery::{BindPoint, SetUsage};
+use bindery_host::Layer;
 
 use self::raw::{RawDevice, RawSet};
 use crate::{
@@ -15,7 +16,7 @@ use crate::{
         sets::{Op, SetModel, SetSpec},
         subject::Subject,
     },
-    support::{Rig, lab, on_every_backend},
+    support::{Rig, host::Host, lab, on_every_backend},
 };
 
 /// What Vulkan forbids and Bindery emulates. docs/valid-usage.md gives the same list.
@@ -58,6 +59,15 @@ struct Court<'a> {
 }
 
 fn in_court(mut test: impl FnMut(&Court)) {
+    // Without a layer the invalid updates would reach the driver, and older ones crash on some.
+    if !Host::new(ash::vk::API_VERSION_1_1)
+        .layer
+        .is_some_and(Layer::is_current)
+    {
+        return bindery_host::lacking(
+            "a comparison with the validation layer's verdicts, which needs 1.4.340 or later",
+        );
+    }
     let Some(raw) = &RawDevice::new() else {
         assert!(lab::driver().is_none(), "every lab driver has Vulkan 1.3");
         return lab::skip(format_args!("the judge needs Vulkan 1.3"));

@@ -74,9 +74,7 @@ impl RawDevice {
             if has_robustness {
                 info = info.push_next(&mut nulls);
             }
-            host.instance
-                .create_device(host.physical, &info, None)
-                .unwrap()
+            host.create_device(&info).unwrap()
         });
 
         let commands = gpu.commands();

@@ -16,7 +16,7 @@ use crate::run::viewer;
 pub const PATIENCE: Duration = Duration::from_secs(180);
 
 /// Ends its process when dropped, so that a failed test leaves nothing behind.
-struct Process(Child);
+pub struct Process(pub Child);
 
 impl Drop for Process {
     fn drop(&mut self) {
@@ -25,7 +25,7 @@ impl Drop for Process {
     }
 }
 
-fn lab() -> Command {
+pub fn lab() -> Command {
     Command::new(std::env::var_os("DRIVER_LAB").unwrap())
 }
 
@@ -42,6 +42,10 @@ pub struct Desktop {
 impl Desktop {
     /// Starts the viewer under validation, and waits until it shows its scene.
     pub fn start(driver: &str, arguments: &str) -> Self {
+        Self::scaled(driver, arguments, "1")
+    }
+
+    pub fn scaled(driver: &str, arguments: &str, scale: &str) -> Self {
         let mut server = lab();
         server.args(
             "--tool Xvfb -displayfd 1 -screen 0 1280x900x24 -nolisten tcp -terminate 5".split(' '),
@@ -66,7 +70,7 @@ impl Desktop {
         viewer
             .current_dir(&folder)
             .env("DISPLAY", &display)
-            .env("WINIT_X11_SCALE_FACTOR", "1");
+            .env("WINIT_X11_SCALE_FACTOR", scale);
         let mut viewer = Process(
             viewer
                 .stdout(Stdio::piped())

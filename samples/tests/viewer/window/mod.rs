@@ -2,6 +2,7 @@
 
 mod desktop;
 mod manager;
+mod wayland;
 
 use std::time::Duration;
 
@@ -156,4 +157,16 @@ fn the_camera_follows_the_mouse_and_a_minimised_window_draws_nothing() {
     manager.set_minimised(false);
     desktop.expect("saved ");
     desktop.quit();
+}
+
+#[test]
+fn on_a_dense_display_the_inspector_shows_and_leaves_most_of_the_window_to_the_picture() {
+    for scale in ["2", "3"].into_iter().filter(|_| has_lab()) {
+        let mut desktop = Desktop::scaled("lavapipe", "classic --size 1280x720", scale);
+        desktop.screenshot_where("the inspector", |window| count(window, LIVE) > 100);
+        assert_eq!(
+            desktop.quit()["size"],
+            serde_json::json!([1280 - INSPECTOR_WIDTH * 5 / 4, 720])
+        );
+    }
 }
