@@ -28,6 +28,18 @@ impl Difference {
         }
     }
 
+    /// The same between averages of 4 by 4 pixels, in which one driver's edges and filtering are much like another's.
+    pub fn coarse(a: &RgbImage, b: &RgbImage) -> Self {
+        let [a, b] =
+            [a, b].map(|it| image::imageops::thumbnail(it, it.width() / 4, it.height() / 4));
+        Self::between(&a, &b)
+    }
+
+    /// Close enough for any driver, if it is [coarse](Self::coarse). This allows three times what SwiftShader needs.
+    pub fn is_alike(&self) -> bool {
+        self.mean < 3.0 && self.far < 0.001
+    }
+
     /// Close enough for another release of the driver that drew the reference.
     pub fn is_rounding(&self) -> bool {
         self.mean < 0.25 && self.far < 0.0005

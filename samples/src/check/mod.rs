@@ -126,9 +126,9 @@ fn judge(
     backend: Backend,
 ) -> Result<String, Box<dyn std::error::Error>> {
     let picture = image::open(path)?.into_rgb8();
-    let difference = Difference::between(&picture, &reference(scene));
+    let difference = Difference::coarse(&picture, &reference(scene));
     let (other, theirs) = first.get_or_insert_with(|| (backend, picture.clone()));
-    match (*theirs == picture, difference.is_filtering()) {
+    match (*theirs == picture, difference.is_alike()) {
         (false, _) => Err(format!(
             "it is not the picture of `{other}`: {}",
             Difference::between(&picture, theirs)

@@ -82,6 +82,14 @@ fn the_check_passes_on_this_machines_device_or_on_a_portability_driver() {
 }
 
 #[test]
+fn the_check_allows_for_another_implementations_filtering() {
+    if has_lab() {
+        let (passed, report) = check(viewer(Some("swiftshader")).env("DRIVER_LAB_LAYER", "none"));
+        assert!(passed && report.contains("faults      ok: "), "{report}");
+    }
+}
+
+#[test]
 fn the_check_fails_on_a_device_that_runs_no_shader() {
     if has_lab() {
         let (passed, report) = check(

@@ -186,7 +186,12 @@ fn one_wrong_texture_fails_the_comparison_with_the_reference() {
             .bindery()
             .copy(live.texture(intruder), live.texture(victim))
             .unwrap();
-        let difference = Difference::between(&live.frame(2), &reference(scene));
+        let wrong = live.frame(2);
+        let (difference, coarse) = (
+            Difference::between(&wrong, &reference(scene)),
+            Difference::coarse(&wrong, &reference(scene)),
+        );
+        assert!(!coarse.is_alike(), "{scene}: {coarse:?}");
         assert!(
             !difference.is_rounding() && difference.far < 0.1,
             "{scene}: {difference:?}"
