@@ -141,7 +141,12 @@ fn a_player_can_choose_the_backend_only_if_the_engine_allows_it() {
         ("", "push"),
         ("sets", "BINDERY_BACKEND must be"),
     ] {
-        let output = std::process::Command::new(std::env::args().next().unwrap())
+        // Under an emulator, the system can't start this program by itself.
+        let mut program = std::env::var_os("BINDERY_TEST_RUNNER")
+            .into_iter()
+            .chain(std::env::args_os().take(1));
+        let output = std::process::Command::new(program.next().unwrap())
+            .args(program)
             .args(["--exact", TEST])
             .envs([("BINDERY_BACKEND", value), ("EXPECTED_CHOICE", expected)])
             .output();
