@@ -30,12 +30,24 @@ fn scratch(name: &str) -> String {
 }
 
 #[test]
-fn every_contender_gives_a_shader_the_right_descriptors() {
+fn every_contender_that_draws_gives_a_shader_the_right_descriptors() {
+    verify("draw-set,draw-bindless,draw-material,draw-patterns");
+}
+
+#[test]
+fn every_contender_of_tables_the_layer_and_c_gives_a_shader_the_right_descriptors() {
     // `heap-full` is the contender of `heap-idle` with 1,000,000 textures, too slow for a debug build.
-    let cases = "draw-set,draw-bindless,draw-material,draw-patterns,mixed,heap-write-all,heap-copy-all,\
-                 heap-copy-range,heap-churn-all,heap-idle,layer";
-    let from_c = if cfg!(feature = "c") { ",from-c" } else { "" };
-    let (_, log) = succeed(&["--verify", "--case", &format!("{cases}{from_c}")]);
+    let cases = "mixed,heap-write-all,heap-copy-all,heap-copy-range,heap-churn-all,heap-idle,layer";
+    let from_c = if cfg!(feature = "c") {
+        ",draw-set-c,draw-bindless-c"
+    } else {
+        ""
+    };
+    verify(&format!("{cases}{from_c}"));
+}
+
+fn verify(cases: &str) {
+    let (_, log) = succeed(&["--verify", "--case", cases]);
     assert!(
         log.contains("verified, with no validation message")
             || log.contains("skipped: validation") && log.contains("verified, without"),
@@ -189,7 +201,8 @@ fn a_wrong_argument_is_refused_by_name() {
 fn has_lab() -> bool {
     let has = std::env::var("DRIVER_LAB_DRIVER").is_ok_and(|driver| driver != "gpu");
     if !has {
-        bindery_host::lacking("a test that needs the drivers that tools/test sets up");
+        let notice = b"skipped: a test that needs the drivers that tools/test sets up\n";
+        std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
     }
     has
 }

@@ -4,7 +4,10 @@ use std::{ffi::c_void, ops::Deref, ptr};
 
 use ash::vk;
 
-use super::{Constants, Offsets, descriptor_heap::Mappings};
+use super::{
+    Constants, Offsets,
+    descriptor_heap::{Mappings, Words},
+};
 use crate::{
     device::heap_ffi,
     layout::{BindingShape, PipelineShape, SetShape},
@@ -123,7 +126,7 @@ pub(crate) struct PreparedPipeline {
     pub(super) pushed: Option<(u32, vk::DescriptorUpdateTemplate)>,
     pub(super) mappings: Option<Box<Mappings>>,
     /// Where the offsets of its first set lie in push data.
-    pub(super) words: u32,
+    pub(super) words: Words,
     /// The sets whose offsets must be folded, since the device has too few dynamic descriptors, as a mask.
     pub(crate) folded: u32,
 }
@@ -139,7 +142,7 @@ impl PreparedPipeline {
             constants,
             pushed: None,
             mappings: None,
-            words: 0,
+            words: Words::default(),
             folded: 0,
         }
     }

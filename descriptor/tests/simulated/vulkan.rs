@@ -287,5 +287,5 @@ fn on_a_heap_constants_may_use_the_push_data_that_no_set_needs() {
     );
     port.layout(1, constants + 64).unwrap();
     assert_eq!(limit_of(port.layout(sets, 4)), "maxPushDataSize");
-    port.layout(sets / 2, 4).unwrap();
+    port.layout(sets / 2 - 1, 4).unwrap();
 }

@@ -1,7 +1,7 @@
 //! A device behind the layer, with a buffer of numbers and a shader that reads them through a set.
 
 use std::{
-    ffi::CString,
+    ffi::{CStr, CString},
     path::PathBuf,
     sync::{
         Arc, Once,
@@ -22,6 +22,7 @@ pub const COMPUTE: vk::PipelineBindPoint = vk::PipelineBindPoint::COMPUTE;
 /// Between two numbers.
 pub const STRIDE: u32 = 256;
 const SIZE: u64 = 1 << 16;
+const EXTENSIONS: [&CStr; 2] = [khr::push_descriptor::NAME, khr::maintenance5::NAME];
 
 macro_rules! shader {
     ($gpu:expr, $name:literal) => {
@@ -67,9 +68,17 @@ pub fn host(backend: Option<Backend>) -> (Arc<Host>, PathBuf) {
     )
 }
 
-/// Those that the driver has.
+/// Those that the driver has. None if it can't run these programs at all.
 pub fn backends() -> Vec<Backend> {
     let (host, _) = host(None);
+    if host.properties.api_version < vk::API_VERSION_1_3
+        || !EXTENSIONS.iter().all(|name| host.has_extension(name))
+    {
+        bindery_host::lacking(
+            "a test of the layer, which needs Vulkan 1.3, push descriptors and VK_KHR_maintenance5",
+        );
+        return Vec::new();
+    }
     let has = |&backend: &Backend| {
         unsafe {
             Plan::new(
@@ -91,8 +100,11 @@ pub fn backends() -> Vec<Backend> {
 
 /// Runs a valid program without the layer, which shows that it expects the right values, and then on each backend.
 pub fn everywhere(test: impl Fn(&Program)) {
-    test(&Program::new(None));
-    for backend in backends() {
+    let backends = backends();
+    if !backends.is_empty() {
+        test(&Program::new(None));
+    }
+    for backend in backends {
         println!("on {backend}");
         let program = Program::new(Some(backend));
         test(&program);
@@ -157,10 +169,7 @@ impl Program {
                 .inline_uniform_block(true)
                 .dynamic_rendering(true)
                 .maintenance4(true);
-            let extensions = [
-                khr::push_descriptor::NAME.as_ptr(),
-                khr::maintenance5::NAME.as_ptr(),
-            ];
+            let extensions = EXTENSIONS.map(CStr::as_ptr);
             let mut fifth = vk::PhysicalDeviceMaintenance5FeaturesKHR::default().maintenance5(true);
             let info = info
                 .enabled_features(&core)

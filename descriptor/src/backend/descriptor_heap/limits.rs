@@ -11,6 +11,36 @@ use crate::{
 /// clear of every push constant. They fill it from the back, set by set.
 const SET_WORDS: u32 = 128;
 
+/// Where the offsets of each set of one bind point lie in push data. GPU-assisted validation takes its last word, so that is
+/// used last.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Words {
+    start: u32,
+    first: u32,
+    stride: u32,
+}
+
+impl Words {
+    /// `all` is the size of push data.
+    pub(super) fn new(all: u32, point: u32, stride: u32) -> Self {
+        Self {
+            start: all - SET_WORDS,
+            first: SET_WORDS - (point + 2) * SET_BYTES,
+            stride,
+        }
+    }
+
+    /// How much of the end of push data this many sets reach over.
+    pub(super) fn reach(sets: u32, stride: u32) -> u32 {
+        (sets * stride + SET_BYTES).min(SET_WORDS)
+    }
+
+    #[inline(always)]
+    pub(super) fn of(self, number: u32) -> u32 {
+        self.start + self.first.wrapping_sub(number * self.stride) % SET_WORDS
+    }
+}
+
 pub(super) const HEAP_LIMITS: [&str; 2] = ["maxResourceHeapSize", "maxSamplerHeapSize"];
 
 /// The push data that one set number takes, for all bind points.

@@ -6,6 +6,7 @@
 
 use std::ptr;
 
+use super::Words;
 use super::heap_ffi::{
     self, ConstantOffset, HeapData, Mapping, MappingInfo, PushIndex, SourceData,
 };
@@ -31,11 +32,10 @@ unsafe impl Send for Mappings {}
 unsafe impl Sync for Mappings {}
 
 impl Mappings {
-    /// `words` is where the first set's offsets lie in push data. Each later set's are `stride` before.
-    pub(super) fn new(sets: &[&PreparedSet], words: u32, stride: u32) -> Self {
+    pub(super) fn new(sets: &[&PreparedSet], words: Words) -> Self {
         let (mut entries, mut embedded) = (Vec::new(), Vec::new());
         for (number, set) in (0..).zip(sets) {
-            let word = (set.role != Role::Table).then_some(words - number * stride);
+            let word = (set.role != Role::Table).then_some(words.of(number));
             for binding in &set.bindings {
                 let place = set.place(binding);
                 let apart = set.offsets == Offsets::Apart && binding.ty.is_dynamic();

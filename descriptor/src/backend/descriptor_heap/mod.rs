@@ -13,10 +13,11 @@ use std::{ffi::c_void, ptr, sync::Arc};
 
 use ash::vk;
 
-pub(super) use self::{limits::needs, mappings::Mappings, reserved::Parking};
-use self::{
-    limits::{HEAP_LIMITS, extents, shape, word_stride},
-    mappings::SET_BYTES,
+use self::limits::{HEAP_LIMITS, extents, shape, word_stride};
+pub(super) use self::{
+    limits::{Words, needs},
+    mappings::Mappings,
+    reserved::Parking,
 };
 use super::constants::Constants;
 use crate::{
@@ -355,7 +356,7 @@ impl Format for Heap {
         );
         let [front, back] = [
             taken[0].max(shape.push_bytes()),
-            taken[1].max(sets.len() as u32 * self.word_stride),
+            taken[1].max(Words::reach(sets.len() as u32, self.word_stride)),
         ];
         if front + back > all {
             let advice = format!(
@@ -367,12 +368,12 @@ impl Format for Heap {
             );
         }
         *taken = [front, back];
-        let words = all - (shape.point as u32 + 1) * SET_BYTES;
+        let words = Words::new(all, shape.point as u32, self.word_stride);
         let constants = Constants::data(self.push_data, &shape);
         Ok(PreparedPipeline {
             flags: self.pipeline_flags(),
             shader_flags: heap_ffi::SHADER_FLAG,
-            mappings: Some(Box::new(Mappings::new(sets, words, self.word_stride))),
+            mappings: Some(Box::new(Mappings::new(sets, words))),
             words,
             ..PreparedPipeline::new(shape, constants)
         })

@@ -145,7 +145,7 @@ impl Extension for Heap {
         offsets: [u32; 2],
     ) {
         if !is_table {
-            let at = pipeline.words - number * self.word_stride;
+            let at = pipeline.words.of(number);
             // SAFETY: the layout's words were found to lie within push data.
             unsafe { push_data(self.push_data, cmd, at, bytemuck::bytes_of(&offsets)) };
         }
