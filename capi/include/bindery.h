@@ -6,8 +6,9 @@
 //            bindery_error_message() names the cause. No panic leaves the library, and no C++ exception or longjmp may
 //            leave a callback.
 // Arguments  Null pointers, unknown enums, a wrong sType and a wrong structSize are errors. Any other pointer or handle
-//            must be valid, as for the Vulkan command that the function stands for. Nothing that an argument points to is
-//            kept after the call, apart from callbacks and their user data.
+//            must be valid, as for the Vulkan command that the function stands for, and so must what only the driver reads,
+//            such as a pipeline's fixed-function state. Nothing that an argument points to is kept after the call, apart
+//            from callbacks and their user data.
 // Structs    Zero a struct, and set its structSize to its sizeof. Zero is the default of every optional member.
 // Handles    The VkDescriptorSetLayout, VkPipelineLayout, VkDescriptorPool, VkDescriptorSet and
 //            VkDescriptorUpdateTemplate here are Bindery's own. Never pass one to Vulkan, or Vulkan's to Bindery.
@@ -42,7 +43,7 @@ typedef enum {
     BINDERY_SUCCESS = 0,
     // A null pointer, an unknown enum or flag, or a wrong `sType` or `structSize`.
     BINDERY_ERROR_ARGUMENT = -1,
-    // The call breaks one of Vulkan's rules or Bindery's.
+    // The call breaks one of Vulkan's rules or Bindery's. So may a null or an unknown enum in one of Vulkan's structures.
     BINDERY_ERROR_INVALID_USAGE = -2,
     // The driver or the allocator did not succeed. See `bindery_error_vulkan_result`.
     BINDERY_ERROR_VULKAN = -3,
@@ -54,7 +55,7 @@ typedef enum {
     BINDERY_ERROR_LIMIT = -6,
     // A handle was removed, is null, or is of another kind.
     BINDERY_ERROR_STALE_HANDLE = -7,
-    // Every slot of one kind is in use. The message says whether the heap grows once the open frame is over.
+    // Too few slots of one kind are free. The message says whether the heap grows once the open frame is over.
     BINDERY_ERROR_HEAP_FULL = -8,
     // The free slots have run out of generations. See `bindery_forget_removed_handles`.
     BINDERY_ERROR_HANDLES_EXHAUSTED = -9,

@@ -12,7 +12,10 @@ use std::{
 
 use ash::vk;
 
-use crate::error::{Failure, Outcome};
+use crate::{
+    error::{Failure, Outcome},
+    structures::Structure,
+};
 
 /// `name` breaks `rule`.
 #[cold]
@@ -56,27 +59,34 @@ pub unsafe fn array<'a, T>(first: *const T, count: u32, name: &str) -> Outcome<&
     }
 }
 
-/// An array of Vulkan's structures, each with the right `sType`.
+/// An array of Vulkan's structures, each with the right `sType` and its members checked.
 #[inline(always)]
-pub unsafe fn tagged_array<'a, T: vk::TaggedStructure>(
+pub unsafe fn tagged_array<'a, T: Structure>(
     first: *const T,
     count: u32,
     name: &str,
 ) -> Outcome<&'a [T]> {
     // SAFETY: see the module.
     let all = unsafe { array(first, count, name) }?;
-    // SAFETY: a tagged structure starts with its type.
-    let type_of = |it| unsafe { transmute_copy::<T, vk::StructureType>(it) };
-    match all.iter().map(type_of).find(|&ty| ty != T::STRUCTURE_TYPE) {
-        Some(found) => Err(bad(
-            name,
-            format_args!("has the sType {found:?}, not {:?}", T::STRUCTURE_TYPE),
-        )),
-        None => Ok(all),
+    for each in all {
+        // SAFETY: a tagged structure starts with its type.
+        let (found, wanted) = (
+            unsafe { transmute_copy::<T, vk::StructureType>(each) },
+            T::STRUCTURE_TYPE,
+        );
+        if found != wanted {
+            return Err(bad(
+                name,
+                format_args!("has the sType {found:?}, not {wanted:?}"),
+            ));
+        }
+        // SAFETY: see the module.
+        unsafe { each.check() }.map_err(|failure| failure.inside(name))?;
     }
+    Ok(all)
 }
 
-pub unsafe fn tagged<'a, T: vk::TaggedStructure>(pointer: *const T, name: &str) -> Outcome<&'a T> {
+pub unsafe fn tagged<'a, T: Structure>(pointer: *const T, name: &str) -> Outcome<&'a T> {
     // SAFETY: see the module.
     Ok(&unsafe { tagged_array(pointer, 1, name) }?[0])
 }

@@ -21,7 +21,7 @@ pub enum BinderyResult {
     BINDERY_SUCCESS = 0,
     /// A null pointer, an unknown enum or flag, or a wrong `sType` or `structSize`.
     BINDERY_ERROR_ARGUMENT = -1,
-    /// The call breaks one of Vulkan's rules or Bindery's.
+    /// The call breaks one of Vulkan's rules or Bindery's. So may a null or an unknown enum in one of Vulkan's structures.
     BINDERY_ERROR_INVALID_USAGE = -2,
     /// The driver or the allocator did not succeed. See `bindery_error_vulkan_result`.
     BINDERY_ERROR_VULKAN = -3,
@@ -33,7 +33,7 @@ pub enum BinderyResult {
     BINDERY_ERROR_LIMIT = -6,
     /// A handle was removed, is null, or is of another kind.
     BINDERY_ERROR_STALE_HANDLE = -7,
-    /// Every slot of one kind is in use. The message says whether the heap grows once the open frame is over.
+    /// Too few slots of one kind are free. The message says whether the heap grows once the open frame is over.
     BINDERY_ERROR_HEAP_FULL = -8,
     /// The free slots have run out of generations. See `bindery_forget_removed_handles`.
     BINDERY_ERROR_HANDLES_EXHAUSTED = -9,
@@ -62,6 +62,15 @@ enum Cause {
 impl Failure {
     pub(crate) fn argument(message: String) -> Self {
         Self(Box::new(Cause::Argument(message)))
+    }
+
+    /// The same failure, of a member of `outer`.
+    #[cold]
+    pub(crate) fn inside(mut self, outer: &str) -> Self {
+        if let Cause::Argument(message) = &mut *self.0 {
+            *message = format!("{outer}->{message}");
+        }
+        self
     }
 }
 

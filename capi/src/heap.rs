@@ -7,9 +7,10 @@ use bindery::{ErrorKind, Handle, HandleKind, RawHandle, kind};
 use crate::{
     arguments::{array, bad, given, output},
     device::{BinderyDevice, with},
-    error::{BinderyResult, Outcome},
+    error::BinderyResult,
     frames::{BinderyBuilder, optional},
     handles::*,
+    structures::known_view,
     vk_names::*,
 };
 
@@ -169,9 +170,10 @@ pub unsafe extern "C" fn bindery_get_sampled_placeholder(
     unsafe {
         with(device, |it| {
             let made = output(p_handle, "pHandle")?;
+            known_view(view_type, format)?;
             made.bits = it
                 .bindery()
-                .placeholder::<kind::SampledImage>(known(view_type)?, format)?
+                .placeholder::<kind::SampledImage>(view_type, format)?
                 .bits();
             Ok(())
         })
@@ -192,9 +194,10 @@ pub unsafe extern "C" fn bindery_get_storage_placeholder(
     unsafe {
         with(device, |it| {
             let made = output(p_handle, "pHandle")?;
+            known_view(view_type, format)?;
             made.bits = it
                 .bindery()
-                .placeholder::<kind::StorageImage>(known(view_type)?, format)?
+                .placeholder::<kind::StorageImage>(view_type, format)?
                 .bits();
             Ok(())
         })
@@ -213,15 +216,5 @@ pub unsafe extern "C" fn bindery_forget_removed_handles(device: BinderyDevice) -
             it.bindery().forget_removed_handles();
             Ok(())
         })
-    }
-}
-
-fn known(ty: VkImageViewType) -> Outcome<VkImageViewType> {
-    match (0..=VkImageViewType::CUBE_ARRAY.as_raw()).contains(&ty.as_raw()) {
-        true => Ok(ty),
-        false => Err(bad(
-            "viewType",
-            format_args!("is {}, which is no VkImageViewType", ty.as_raw()),
-        )),
     }
 }

@@ -10,6 +10,7 @@
 #![allow(non_camel_case_types, non_snake_case, reason = "names are C's")]
 
 mod arguments;
+mod structures;
 mod vk_names;
 
 // In the order of the header, which the gaps keep rustfmt from changing.

@@ -12,6 +12,7 @@ use self::BinderyBackend::*;
 use crate::{
     arguments::{bad, chosen, fill, given, known_flags, output, present, sized, tagged, text},
     error::{BinderyResult, Outcome, guard},
+    structures::check_callbacks,
     vk_names::*,
 };
 
@@ -177,6 +178,15 @@ impl BinderyPlanCreateInfo {
             *wish = (*wish || wanted & bit != 0) && unwanted & bit == 0;
         }
 
+        if self.capacities[HandleKind::ALL.len()..]
+            .iter()
+            .any(|&count| count > 0)
+        {
+            return Err(bad(
+                "pInfo->capacities",
+                "has a count past the last BinderyHandleKind",
+            ));
+        }
         let (stated, all) = (
             |count: u32| (count > 0).then_some(count),
             &mut config.capacities,
@@ -295,6 +305,8 @@ pub unsafe extern "C" fn bindery_create_plan(
             return Err(bad("pInfo->apiVersion", "is below Vulkan 1.1"));
         }
         let (config, settled) = (info.config()?, !info.p_existing_device_info.is_null());
+        let callbacks = info.p_allocation_callbacks.as_ref().copied();
+        callbacks.iter().try_for_each(check_callbacks)?;
         let instance = ash::Instance::load(
             &ash::StaticFn {
                 get_instance_proc_addr,
@@ -311,7 +323,7 @@ pub unsafe extern "C" fn bindery_create_plan(
             ),
             false => Plan::new(&instance, physical, info.api_version, &config),
         }?;
-        let callbacks = info.p_allocation_callbacks.as_ref().copied();
+
         callbacks
             .into_iter()
             .for_each(|callbacks| plan.set_allocation_callbacks(callbacks));

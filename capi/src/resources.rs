@@ -12,6 +12,7 @@ use crate::{
     device::{BinderyDevice, with},
     error::{BinderyResult, Outcome},
     handles::{BinderyHandle, BinderySamplerHandle},
+    structures::known_type,
     vk_names::*,
 };
 
@@ -121,7 +122,7 @@ pub struct BinderyDescriptor {
 }
 
 impl BinderyDescriptor {
-    /// What it is, unless that is a plain handle.
+    /// What it stands for.
     ///
     /// # Safety
     /// Its buffer is null or valid.
@@ -130,10 +131,16 @@ impl BinderyDescriptor {
         if self.buffer.p_buffer.is_null() {
             return Ok(match self.handle {
                 0 => Descriptor::Null(self.r#type),
-                bits => Descriptor::CombinedHandles(
-                    Handle::from_bits(bits),
-                    Handle::from_bits(self.sampler.bits),
-                ),
+                bits if self.r#type == VkDescriptorType::COMBINED_IMAGE_SAMPLER => {
+                    Descriptor::CombinedHandles(
+                        Handle::from_bits(bits),
+                        Handle::from_bits(self.sampler.bits),
+                    )
+                }
+                bits => {
+                    known_type(self.r#type, "pDescriptors->type")?;
+                    Descriptor::Handle(RawHandle::from_bits(bits))
+                }
             });
         }
         // SAFETY: by the caller's promise.
@@ -173,10 +180,10 @@ pub(crate) unsafe fn descriptors(
             None => &mut **many.insert(Box::new_uninit_slice(all.len())),
         };
         for (place, descriptor) in places.iter_mut().zip(all) {
-            // The commonest kind takes one store.
+            // The commonest, a handle whose type is zero or runs from sampled image to storage buffer, takes one store.
             if descriptor.buffer.p_buffer.is_null()
                 && descriptor.handle != 0
-                && descriptor.r#type != VkDescriptorType::COMBINED_IMAGE_SAMPLER
+                && matches!(descriptor.r#type.as_raw(), 0 | 2..=7)
             {
                 place.write(Descriptor::Handle(RawHandle::from_bits(descriptor.handle)));
             } else {

@@ -8,6 +8,8 @@ if(BINDERY_SOURCE)
 endif()
 add_subdirectory(../../examples examples)
 
-add_executable(api api.c "${GENERATED}/nulls.c")
+add_executable(api api.c misuse.c rig.c "${GENERATED}/nulls.c")
+# The system's headers may be older than shader objects.
+target_include_directories(api SYSTEM BEFORE PRIVATE "${NEWEST_HEADERS}")
 target_link_libraries(api PRIVATE gpu)
 embed_shaders(api .)

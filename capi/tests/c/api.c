@@ -1,62 +1,12 @@
-// The C API on a real driver, with values read back by a shader. BINDERY_BACKEND chooses the backend.
+// What each part of the C API does on a real driver, with values read back by a shader.
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include "gpu.h"
-#include <bindery.h>
+#include "rig.h"
 
 #include "read.comp.h"
+#include "read.rgen.h"
 
-#define EXPECT(condition) expect((condition), #condition, __LINE__)
-#define OK(call) EXPECT((call) == BINDERY_SUCCESS)
-#define FAILS(call, result, words) EXPECT((call) == BINDERY_ERROR_##result && strstr(bindery_error_message(), words))
-#define COMPUTE VK_PIPELINE_BIND_POINT_COMPUTE
-#define STORAGE VK_DESCRIPTOR_TYPE_STORAGE_BUFFER
-
-// The buffer has the number n at n strides, from 1 on. Results go before those.
-enum { STRIDE = 256, SIZE = 32 * STRIDE, KEY = 1234 };
-
-// In nulls.c, which tools/check-c writes from the header. Returns the name of a function that took a null.
-const char *pass_nulls(BinderyPlan plan, BinderyDevice device, BinderyBuilder builder);
-
-typedef struct Program {
-    VkDescriptorSetLayout set;
-    VkPipelineLayout layout;
-    VkPipeline pipeline;
-} Program;
-
-static Gpu gpu;
-static GpuBuffer buffer;
-static GpuCommands commands;
-static BinderyPlanCreateInfo wish;
-static BinderyPlan plan;
-static BinderyDevice device;
-static BinderyBuffer described;
-static BinderyStorageBufferHandle results;
-static Program bound, pushed;
-static int released;
-static char heard[1024];
-
-static void expect(int holds, const char *condition, int line) {
-    if (!holds) {
-        fprintf(stderr, "api.c:%d: %s\nthe last error: %s\nheard: %s\n", line, condition, bindery_error_message(), heard);
-        exit(1);
-    }
-}
-
-static void on_released(void *count, BinderyResourceKind kind, uint64_t key) {
-    BinderyReport report = {.structSize = sizeof report};
-    EXPECT(kind == BINDERY_RESOURCE_KIND_BUFFER && key == KEY);
-    OK(bindery_get_report(device, &report));
-    ++*(int *)count;
-}
-
-static void on_fault(void *user, const BinderyFault *fault) {
-    EXPECT(user == &released && fault->expected == BINDERY_HANDLE_KIND_STORAGE_BUFFER && strstr(fault->pMessage, fault->pName));
-    snprintf(heard, sizeof heard, "%s, stale %d, tag %u", fault->pName, fault->cause == BINDERY_FAULT_CAUSE_STALE, (unsigned)fault->tag);
-}
+// For a command that is newer than volk.
+#define LOADED(name) ((PFN_##name)vkGetDeviceProcAddr(gpu.device, #name))
 
 static void on_log(void *to, BinderyLogLevel level, const char *message) {
     snprintf(to, sizeof heard, "%d %s", (int)level, message);
@@ -64,182 +14,6 @@ static void on_log(void *to, BinderyLogLevel level, const char *message) {
 
 static void on_slot(void *wanted, uint32_t index, BinderySlotState state, BinderyHandle handle, const char *name) {
     if (handle == *(BinderyHandle *)wanted) snprintf(heard, sizeof heard, "%s, live %d", name, index > 0 && state == BINDERY_SLOT_STATE_LIVE);
-}
-
-static VkResult refuse_memory(void *user, const BinderyMemoryRequest *request, BinderyMemory *memory) {
-    (void)user, (void)memory;
-    EXPECT(request->structSize == sizeof *request && request->requirements.size > 0 && *request->pName);
-    return VK_ERROR_OUT_OF_DEVICE_MEMORY;
-}
-
-static void free_nothing(void *user, const BinderyMemory *memory) { EXPECT(!"there was an allocation" && user && memory); }
-
-static BinderyBufferRange range(uint32_t n) { return (BinderyBufferRange){&described, n * STRIDE, STRIDE}; }
-
-static BinderyStorageBufferHandle insert(uint32_t n) {
-    BinderyBufferRange info = range(n);
-    BinderyStorageBufferHandle handle;
-    OK(bindery_insert_storage_buffers(device, 1, &info, &handle));
-    return handle;
-}
-
-static Program create_program(VkDescriptorSetLayoutCreateFlags flags) {
-    Program made;
-    VkDescriptorSetLayoutBinding binding = {0, STORAGE, 1, VK_SHADER_STAGE_COMPUTE_BIT, NULL};
-    VkDescriptorSetLayoutCreateInfo set = {VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO, NULL, flags, 1, &binding};
-    VkDescriptorSetLayout sets[2];
-    VkPushConstantRange constants = {VK_SHADER_STAGE_COMPUTE_BIT, 0, 12};
-    VkPipelineLayoutCreateInfo layout = {VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO, NULL, 0, 2, sets, 1, &constants};
-    VkComputePipelineCreateInfo info = {.sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO};
-    OK(bindery_get_heap_layout(device, &sets[0]));
-    OK(bindery_create_descriptor_set_layout(device, &set, &sets[1]));
-    OK(bindery_create_pipeline_layout(device, &layout, &info.layout));
-    info.stage = gpu_stage(&gpu, VK_SHADER_STAGE_COMPUTE_BIT, read_comp, sizeof read_comp);
-    OK(bindery_create_compute_pipelines(device, VK_NULL_HANDLE, 1, &info, &made.pipeline));
-    vkDestroyShaderModule(gpu.device, info.stage.module, NULL);
-    made.set = sets[1];
-    made.layout = info.layout;
-    return made;
-}
-
-static void attach(BinderyBuilder builder, Program program) {
-    gpu_begin(&gpu, commands);
-    OK(bindery_attach(builder, commands.buffer, VK_QUEUE_COMPUTE_BIT));
-    OK(bindery_cmd_use_layout(builder, COMPUTE, program.layout));
-}
-
-static void dispatch(BinderyBuilder builder, Program program, BinderyStorageBufferHandle source, uint32_t slot) {
-    uint32_t constants[] = {results.bits, source.bits, slot};
-    VkMemoryBarrier barrier = {VK_STRUCTURE_TYPE_MEMORY_BARRIER, NULL, VK_ACCESS_SHADER_WRITE_BIT,
-                               VK_ACCESS_SHADER_READ_BIT | VK_ACCESS_SHADER_WRITE_BIT};
-    VkPipelineStageFlags stage = VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT;
-    OK(bindery_cmd_push_constants(builder, slot % 2 ? program.layout : VK_NULL_HANDLE, 0, sizeof constants, constants));
-    vkCmdBindPipeline(commands.buffer, COMPUTE, program.pipeline);
-    vkCmdDispatch(commands.buffer, 1, 1, 1);
-    vkCmdPipelineBarrier(commands.buffer, stage, stage, 0, 1, &barrier, 0, NULL, 0, NULL);
-}
-
-static void push(BinderyBuilder builder, uint32_t n) {
-    BinderyDescriptor descriptor = {.type = STORAGE, .buffer = range(n)};
-    OK(bindery_cmd_push_all(builder, 1, 1, &descriptor));
-}
-
-// Whether the results start with these numbers once the ended command buffer has run.
-static int gives(const char *numbers) {
-    gpu_submit(&gpu, commands);
-    gpu_wait(&gpu, commands);
-    heard[0] = 0;
-    for (int at = 0; strlen(heard) < strlen(numbers); at++) sprintf(heard + strlen(heard), at ? " %u" : "%u", (unsigned)buffer.words[at]);
-    return strcmp(heard, numbers) == 0;
-}
-
-static void start(void) {
-    BinderyPlan first;
-    BinderyProperties has = {.structSize = sizeof has}, again = has;
-    gpu_open(&gpu);
-    wish = (BinderyPlanCreateInfo){.structSize = sizeof wish, .pfnGetInstanceProcAddr = vkGetInstanceProcAddr,
-                                   .flags = BINDERY_PLAN_BACKEND_FROM_ENVIRONMENT_BIT | BINDERY_PLAN_SHADER_CHECKS_BIT,
-                                   .instance = gpu.instance, .physicalDevice = gpu.physical, .apiVersion = GPU_API_VERSION,
-                                   .unwantedCapabilities = BINDERY_CAPABILITY_MUTABLE_BIT,
-                                   .capacities = {[BINDERY_HANDLE_KIND_STORAGE_BUFFER] = 15}};
-    OK(bindery_create_plan(&wish, &first));
-    OK(bindery_get_plan_properties(first, &has));
-    OK(bindery_enable_plan(first, &gpu.deviceInfo));
-    FAILS(bindery_enable_plan(first, &gpu.deviceInfo), INVALID_USAGE, "already");
-    gpu_create_device(&gpu);
-
-    // The tests run on a plan that has found the device made.
-    BinderyPlanCreateInfo existing = wish;
-    existing.pExistingDeviceInfo = &gpu.deviceInfo;
-    OK(bindery_create_plan(&existing, &plan));
-    bindery_destroy_plan(first);
-    BinderyDeviceCreateInfo info = {.structSize = sizeof info, .plan = plan, .device = gpu.device,
-                                    .listener = {&released, on_released, on_fault}};
-    OK(bindery_create_device(&info, &device));
-    OK(bindery_get_device_properties(device, &again));
-    const char *names[] = {"auto", "buffer", "heap", "push", "pool"};
-    EXPECT(again.backend == has.backend && strcmp(names[has.backend], getenv("BINDERY_BACKEND")) == 0);
-    EXPECT(again.capacities[BINDERY_HANDLE_KIND_STORAGE_BUFFER] == 15 && !(again.capabilities & BINDERY_CAPABILITY_MUTABLE_BIT));
-
-    VkBufferCreateInfo made = {.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, .size = SIZE,
-                               .usage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | has.bufferUsage};
-    buffer = gpu_create_buffer(&gpu, SIZE, made.usage);
-    for (uint32_t n = 0; n < SIZE / STRIDE; n++) buffer.words[n * STRIDE / 4] = n;
-    OK(bindery_describe_buffer(device, buffer.buffer, SIZE, made.usage, KEY, &described));
-    OK(bindery_add_buffer(device, buffer.buffer, &made));
-    results = insert(0);
-    bound = create_program(0);
-    pushed = create_program(VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR);
-    commands = gpu_create_commands(&gpu);
-    gpu_begin(&gpu, commands);
-    OK(bindery_record_setup(device, commands.buffer));
-    gpu_end(commands);
-    EXPECT(gives("0"));
-}
-
-static void a_bad_argument_is_named(void) {
-    BinderyPlan none = plan;
-    BinderyPlanCreateInfo bad = wish;
-    bad.structSize -= 8;
-    FAILS(bindery_create_plan(&bad, &none), ARGUMENT, "structSize");
-    EXPECT(none == NULL && strstr(bindery_error_message(), "BinderyPlanCreateInfo"));
-    bad = wish, bad.backend = (BinderyBackend)9;
-    FAILS(bindery_create_plan(&bad, &none), ARGUMENT, "pInfo->backend is 9");
-    bad = wish, bad.flags = 0x100;
-    FAILS(bindery_create_plan(&bad, &none), ARGUMENT, "pInfo->flags has the unknown bits 0x100");
-    bad = wish, bad.pfnGetInstanceProcAddr = NULL;
-    FAILS(bindery_create_plan(&bad, &none), ARGUMENT, "pfnGetInstanceProcAddr is null");
-
-    // Only its size may be read.
-    uint32_t *tiny = calloc(1, sizeof *tiny);
-    BinderySampledImageHandle images[2];
-    FAILS(bindery_get_report(device, (BinderyReport *)(void *)tiny), ARGUMENT, "pReport has the structSize 0");
-    FAILS(bindery_insert_sampled_images(device, 2, (BinderyImageInfo *)(void *)tiny, images), ARGUMENT, "structSize");
-    free(tiny);
-
-    BinderySamplerHandle sampler;
-    BinderyStorageBufferHandle handle;
-    FAILS(bindery_insert_samplers(device, 1, &(VkSamplerCreateInfo){0}, &sampler), ARGUMENT, "sType");
-    FAILS(bindery_insert_storage_buffers(device, 1, &(BinderyBufferRange){&(BinderyBuffer){{0}}, 0, 4}, &handle), ARGUMENT, "bindery_describe_buffer");
-    FAILS(bindery_get_slots(device, (BinderyHandleKind)7, on_slot, NULL), ARGUMENT, "kind is 7");
-    FAILS(bindery_get_sampled_placeholder(device, (VkImageViewType)40, VK_FORMAT_D16_UNORM, images), ARGUMENT, "viewType is 40");
-    FAILS(bindery_set_log_callback((BinderyLogLevel)4, on_log, heard), ARGUMENT, "level is 4");
-
-    BinderyRecording recording;
-    OK(bindery_begin_recording(device, &recording));
-    attach(recording, pushed);
-    const char *taker = pass_nulls(plan, device, recording);
-    expect(taker == NULL, taker, __LINE__);
-    OK(bindery_end_recording(recording));
-}
-
-static void an_allocator_that_fails_gives_its_result(void) {
-    BinderyDevice none;
-    BinderyDeviceCreateInfo info = {.structSize = sizeof info, .plan = plan, .device = gpu.device, .allocator = {NULL, refuse_memory, NULL}};
-    FAILS(bindery_create_device(&info, &none), ARGUMENT, "pfnFree");
-    info.allocator.pfnFree = free_nothing;
-    EXPECT(bindery_create_device(&info, &none) == BINDERY_ERROR_VULKAN && bindery_error_vulkan_result() == VK_ERROR_OUT_OF_DEVICE_MEMORY);
-}
-
-static void calls_out_of_order_are_refused(void) {
-    uint64_t frame, next;
-    BinderyBuilder builder, other;
-    FAILS(bindery_begin_builder(device, 0, &builder), INVALID_USAGE, "no frame is open");
-    OK(bindery_begin_frame(device, &frame));
-    FAILS(bindery_begin_frame(device, &next), INVALID_USAGE, "still open");
-    OK(bindery_begin_builder(device, 5, &builder));
-    FAILS(bindery_begin_builder(device, 5, &other), INVALID_USAGE, "key 5");
-    FAILS(bindery_finish_frame(device, NULL), INVALID_USAGE, "has not been ended");
-    FAILS(bindery_end_recording(builder), ARGUMENT, "is a frame's builder");
-    OK(bindery_end_builder(builder));
-    FAILS(bindery_end_builder(builder), ARGUMENT, "has been ended");
-    FAILS(bindery_invalidate(builder), ARGUMENT, "has been ended");
-    FAILS(bindery_finish_frame(device, &(BinderyStats){0}), ARGUMENT, "pStats");
-    OK(bindery_abandon_frame(device));
-    OK(bindery_begin_frame(device, &next));
-    EXPECT(next == frame);
-    OK(bindery_finish_frame(device, NULL));
-    OK(bindery_retire(device, frame));
 }
 
 static void sets_take_vulkans_structures_and_handles(void) {
@@ -354,6 +128,82 @@ static void a_shaders_stale_handle_is_reported_by_name(void) {
     EXPECT(strcmp(heard, "brick, stale 1, tag 77") == 0);
 }
 
+static void a_shader_object_reads_the_heap_and_a_set(void) {
+    VkDescriptorSetLayout sets[] = {VK_NULL_HANDLE, pushed.set};
+    VkPushConstantRange constants = {VK_SHADER_STAGE_COMPUTE_BIT, 0, 12};
+    VkShaderCreateInfoEXT info = {.sType = VK_STRUCTURE_TYPE_SHADER_CREATE_INFO_EXT, .stage = VK_SHADER_STAGE_COMPUTE_BIT,
+                                  .codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT, .codeSize = sizeof read_comp, .pCode = read_comp,
+                                  .pName = "main", .setLayoutCount = 2, .pSetLayouts = sets,
+                                  .pushConstantRangeCount = 1, .pPushConstantRanges = &constants};
+    VkShaderEXT shader;
+    BinderyRecording recording;
+    uint32_t values[] = {results.bits, insert(13).bits, 0};
+    OK(bindery_get_heap_layout(device, &sets[0]));
+    OK(bindery_create_shaders(device, 1, &info, &shader));
+    OK(bindery_begin_recording(device, &recording));
+    attach(recording, pushed);
+    push(recording, 14);
+    OK(bindery_cmd_push_constants(recording, VK_NULL_HANDLE, 0, sizeof values, values));
+    LOADED(vkCmdBindShadersEXT)(commands.buffer, 1, &info.stage, &shader);
+    vkCmdDispatch(commands.buffer, 1, 1, 1);
+    OK(bindery_finish_recording(recording, NULL));
+    gpu_end(commands);
+    EXPECT(gives("13 14"));
+    OK(bindery_remove_handles(device, 1, &values[1]));
+    OK(bindery_end_recording(recording));
+    LOADED(vkDestroyShaderEXT)(gpu.device, shader, NULL);
+}
+
+static void a_ray_tracing_pipeline_reads_a_texel_buffer(void) {
+    VkDescriptorSetLayout heap;
+    VkPushConstantRange constants = {VK_SHADER_STAGE_RAYGEN_BIT_KHR, 0, 8};
+    VkPipelineLayoutCreateInfo layout = {VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO, NULL, 0, 1, &heap, 1, &constants};
+    VkPipelineShaderStageCreateInfo stage = gpu_stage(&gpu, VK_SHADER_STAGE_RAYGEN_BIT_KHR, read_rgen, sizeof read_rgen);
+    VkRayTracingShaderGroupCreateInfoKHR group = {.sType = VK_STRUCTURE_TYPE_RAY_TRACING_SHADER_GROUP_CREATE_INFO_KHR,
+                                                  .closestHitShader = VK_SHADER_UNUSED_KHR, .anyHitShader = VK_SHADER_UNUSED_KHR,
+                                                  .intersectionShader = VK_SHADER_UNUSED_KHR};
+    VkRayTracingPipelineCreateInfoKHR info = {.sType = VK_STRUCTURE_TYPE_RAY_TRACING_PIPELINE_CREATE_INFO_KHR,
+                                              .stageCount = 1, .pStages = &stage, .groupCount = 1, .pGroups = &group};
+    VkPipeline pipeline;
+    OK(bindery_get_heap_layout(device, &heap));
+    OK(bindery_create_pipeline_layout(device, &layout, &info.layout));
+    OK(bindery_create_ray_tracing_pipelines(device, VK_NULL_HANDLE, 1, &info, &pipeline));
+    vkDestroyShaderModule(gpu.device, stage.module, NULL);
+
+    enum { GROUP = 32 };
+    GpuBuffer table = gpu_create_buffer(&gpu, GROUP, VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT);
+    VkBufferDeviceAddressInfo of_table = {VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, NULL, table.buffer};
+    VkStridedDeviceAddressRegionKHR generation = {vkGetBufferDeviceAddress(gpu.device, &of_table), GROUP, GROUP}, none = {0, 0, 0};
+    GPU_CHECK(vkGetRayTracingShaderGroupHandlesKHR(gpu.device, pipeline, 0, 1, GROUP, table.words));
+
+    VkBufferViewCreateInfo view = {VK_STRUCTURE_TYPE_BUFFER_VIEW_CREATE_INFO, NULL, 0, buffer.buffer, VK_FORMAT_R32_UINT, 21 * STRIDE, 4};
+    BinderyTexelBufferInfo texels = {sizeof texels, VK_NULL_HANDLE, &view, &described, TEXELS_KEY};
+    BinderyUniformTexelBufferHandle source;
+    GPU_CHECK(vkCreateBufferView(gpu.device, &view, NULL, &texels.view));
+    OK(bindery_insert_uniform_texel_buffers(device, 1, &texels, &source));
+
+    BinderyRecording recording;
+    uint32_t values[] = {results.bits, source.bits};
+    OK(bindery_begin_recording(device, &recording));
+    gpu_begin(&gpu, commands);
+    OK(bindery_attach(recording, commands.buffer, VK_QUEUE_COMPUTE_BIT));
+    OK(bindery_cmd_use_layout(recording, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, info.layout));
+    OK(bindery_cmd_push_constants(recording, info.layout, 0, sizeof values, values));
+    vkCmdBindPipeline(commands.buffer, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, pipeline);
+    vkCmdTraceRaysKHR(commands.buffer, &generation, &none, &none, &none, 1, 1, 1);
+    OK(bindery_finish_recording(recording, NULL));
+    gpu_end(commands);
+    EXPECT(gives("21"));
+
+    int before = released;
+    OK(bindery_remove_handles(device, 1, &source.bits));
+    OK(bindery_end_recording(recording));
+    EXPECT(released == before + 1);
+    vkDestroyBufferView(gpu.device, texels.view, NULL);
+    vkDestroyPipeline(gpu.device, pipeline, NULL);
+    gpu_destroy_buffer(&gpu, table);
+}
+
 static void destroying_the_device_takes_all_that_is_left_and_logs_live_handles(void) {
     uint64_t frame;
     BinderyBuilder builder, recording;
@@ -377,12 +227,12 @@ static void destroying_the_device_takes_all_that_is_left_and_logs_live_handles(v
 int main(void) {
     EXPECT(bindery_version() == BINDERY_VERSION);
     start();
-    a_bad_argument_is_named();
-    an_allocator_that_fails_gives_its_result();
-    calls_out_of_order_are_refused();
+    misuse();
     sets_take_vulkans_structures_and_handles();
     a_recording_sees_changes_when_it_is_refreshed();
     a_shaders_stale_handle_is_reported_by_name();
+    a_shader_object_reads_the_heap_and_a_set();
+    a_ray_tracing_pipeline_reads_a_texel_buffer();
     destroying_the_device_takes_all_that_is_left_and_logs_live_handles();
     return 0;
 }

@@ -195,6 +195,7 @@ impl Heap {
                 _ => ErrorKind::HeapFull {
                     kind,
                     capacity: slots.capacity(),
+                    needed,
                     will_grow: shortage == Shortage::UntilNextFrame,
                 }
                 .into(),

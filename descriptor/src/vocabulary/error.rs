@@ -58,13 +58,15 @@ pub enum ErrorKind {
     },
     /// The handle was removed, is null, or was never issued for this kind.
     StaleHandle(RawHandle),
-    /// Every slot of one kind is live or waits for a frame to complete.
+    /// Too few slots of one kind are free. The others are live, or wait for a frame to complete.
     #[non_exhaustive]
     HeapFull {
         /// The array that is full.
         kind: HandleKind,
         /// Its capacity.
         capacity: u32,
+        /// How many slots were asked for.
+        needed: u32,
         /// Whether the array grows once the open frame is over.
         will_grow: bool,
     },
@@ -250,9 +252,16 @@ impl fmt::Display for ErrorKind {
             Self::HeapFull {
                 kind,
                 capacity,
+                needed,
                 will_grow,
             } => {
-                write!(f, "all {capacity} {kind} slots are in use")?;
+                match needed {
+                    1 => write!(f, "all {capacity} {kind} slots are in use"),
+                    _ => write!(
+                        f,
+                        "there is no room for {needed} more among the {capacity} {kind} slots"
+                    ),
+                }?;
                 if *will_grow {
                     f.write_str("; the heap grows once the open frame is over")?;
                 }

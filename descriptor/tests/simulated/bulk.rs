@@ -133,10 +133,12 @@ fn more_than_fit_take_no_slot() {
     config.capacities.max_sampled_images = Some(500);
     let rig = Rig::new(&roomy(), &config);
     let all = textures(&rig, 501);
-    assert!(matches!(
-        insert(&rig, &all).unwrap_err().kind(),
-        ErrorKind::HeapFull { .. }
-    ));
+    let error = insert(&rig, &all).unwrap_err();
+    assert!(matches!(error.kind(), ErrorKind::HeapFull { .. }));
+    assert!(
+        error.to_string().contains("no room for 501 more"),
+        "{error}"
+    );
     assert_hold(&rig, &insert(&rig, &all[1..]).unwrap(), &all[1..]);
 }
 
