@@ -134,14 +134,29 @@ pub unsafe extern "C" fn bindery_cmd_push_all(
         record(
             builder,
             #[inline(always)]
-            |_, builder| {
-                descriptors(
-                    p_descriptors,
-                    count,
-                    #[inline(always)]
-                    |all| builder.push_all(set, all),
-                )
-            },
+            |_, builder| push_all(builder, set, count, p_descriptors),
+        )
+    }
+}
+
+/// Inside `catch_unwind`, a body this long would get its arguments through memory.
+///
+/// # Safety
+/// `first` is null or has `count` valid descriptors.
+#[inline(never)]
+unsafe fn push_all(
+    builder: &mut Builder<'_>,
+    set: u32,
+    count: u32,
+    first: *const BinderyDescriptor,
+) -> Outcome {
+    // SAFETY: by the caller's promise.
+    unsafe {
+        descriptors(
+            first,
+            count,
+            #[inline(always)]
+            |all| builder.push_all(set, all),
         )
     }
 }
@@ -161,11 +176,11 @@ pub unsafe extern "C" fn bindery_cmd_draw_handles(
         record(
             builder,
             #[inline(always)]
-            |it, builder| {
+            |_, builder| {
                 let handles = array(p_handles, count, "pHandles")?;
-                match it.bindery().capabilities().indexing {
-                    true => Ok(builder.draw_handles(&[])?),
-                    false => name(builder, handles),
+                match builder.needs_draw_handles() {
+                    true => name(builder, handles),
+                    false => Ok(builder.draw_handles(&[])?),
                 }
             },
         )

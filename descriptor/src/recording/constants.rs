@@ -38,12 +38,10 @@ impl Builder<'_> {
         data: &T,
     ) -> Result<()> {
         let (work, bytes) = (&**self.work, data.bytes());
-        if !work.bindings.constants.take(offset, bytes) {
+        if !(work.bindings.constants.take(offset, bytes) && self.has_kept_up()) {
             let pipeline = work.bindings.current()?;
             return self.push_pieces(&pipeline, offset, bytes);
         }
-        self.keep_up()?;
-        let work = &**self.work;
         // SAFETY: there is room only while a layout is in use, so the command buffer is recording.
         unsafe {
             work.bindings
@@ -62,10 +60,9 @@ impl Builder<'_> {
         bytes: &[u8],
     ) -> Result<()> {
         self.check_layout(&layout.0, Default::default())?;
-        if !layout.0.constants.take(offset, bytes) {
+        if !(layout.0.constants.take(offset, bytes) && self.has_kept_up()) {
             return self.push_pieces(&layout.0, offset, bytes);
         }
-        self.keep_up()?;
         // SAFETY: a command buffer is attached, and the bytes lie in the first piece.
         unsafe {
             layout
@@ -76,7 +73,7 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Records constants that are not all in the first piece, or refuses them. A command buffer is attached.
+    /// Records any constants, once the table has caught up, or refuses them. A command buffer is attached.
     #[inline(never)]
     fn push_pieces(&mut self, pipeline: &PipelineData, offset: u32, bytes: &[u8]) -> Result<()> {
         let end = u64::from(offset) + bytes.len() as u64;

@@ -190,6 +190,12 @@ impl Builder<'_> {
         }
     }
 
+    /// Whether [`draw_handles`](Self::draw_handles) reads its handles, so that they are worth gathering.
+    #[inline(always)]
+    pub fn needs_draw_handles(&self) -> bool {
+        !self.indexing
+    }
+
     #[inline(never)]
     fn resolve_handles(&mut self, handles: &[DrawHandle]) -> Result<()> {
         const MOST: usize = KINDS * table::PER_DRAW_STRIDE as usize;

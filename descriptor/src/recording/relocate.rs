@@ -29,10 +29,15 @@ impl Builder<'_> {
     /// attached.
     #[inline(always)]
     pub(super) fn keep_up(&mut self) -> Result<()> {
-        if self.store.descriptors.readers.epoch() == self.work.reader.checked {
+        if self.has_kept_up() {
             return Ok(());
         }
         self.check_table()
+    }
+
+    #[inline(always)]
+    pub(super) fn has_kept_up(&self) -> bool {
+        self.store.descriptors.readers.epoch() == self.work.reader.checked
     }
 
     #[cold]

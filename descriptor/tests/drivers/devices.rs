@@ -67,6 +67,7 @@ fn without_indexing_each_draw_resolves_the_handles_that_it_names() {
             let (handle, removed) = (rig.insert_image(1), rig.insert_image(2));
             rig.bindery.remove(removed).unwrap();
             let [before, after] = rig.frame(|job| {
+                assert!(job.builder.needs_draw_handles());
                 let before = job.read_handles(&[handle]);
                 assert_eq!(
                     cause(job.builder.draw_handles(&[removed.into()])),
