@@ -34,9 +34,16 @@ static ENTRY: LazyLock<ash::Entry> = LazyLock::new(|| {
 
 static LAYER: LazyLock<Option<Layer>> = LazyLock::new(|| Layer::for_test(&ENTRY));
 
-/// Never dropped, which keeps the driver and the layer loaded between tests.
-static ANCHOR: LazyLock<Host> =
-    LazyLock::new(|| Host::create(vk::API_VERSION_1_1, *LAYER, &[], &[]));
+/// Keeps the driver and the layer loaded between tests. Where this machine can't run any, each test says why.
+fn anchor() {
+    static ANCHOR: LazyLock<Result<Host, String>> = LazyLock::new(|| {
+        std::panic::catch_unwind(|| Host::create(vk::API_VERSION_1_1, *LAYER, &[], &[]))
+            .map_err(|why| why.downcast_ref().cloned().unwrap_or_default())
+    });
+    if let Err(why) = &*ANCHOR {
+        panic!("{why}");
+    }
+}
 
 fn knows(layer: Layer, extensions: &[&CStr]) -> bool {
     static SAID: Mutex<Vec<CString>> = Mutex::new(Vec::new());
@@ -67,7 +74,7 @@ impl Host {
         settings: &[vk::LayerSettingEXT<'_>],
         extensions: &[&CStr],
     ) -> Self {
-        LazyLock::force(&ANCHOR);
+        anchor();
         Self::create(
             api_version,
             LAYER.filter(|&layer| knows(layer, extensions)),
@@ -80,7 +87,7 @@ impl Host {
     /// of descriptor buffer sets, Y′CbCr descriptors and pushed acceleration structures, all of which a current one accepts.
     pub fn demanding(api_version: u32) -> Self {
         static SAID: Once = Once::new();
-        LazyLock::force(&ANCHOR);
+        anchor();
         if let Some(layer) = LAYER.filter(|layer| !layer.is_current()) {
             SAID.call_once(|| bindery_host::lacking(format_args!("validation of random programs, Y′CbCr and ray queries, which the layer {layer} misjudges")));
         }
