@@ -140,7 +140,7 @@ impl Bindery {
     pub fn reserve(&self, sampled_images: u32) -> Result<()> {
         self.store
             .heap
-            .make_room(HandleKind::SampledImage, sampled_images)
+            .make_room(HandleKind::SampledImage, sampled_images, 0)
     }
 
     /// Puts another resource behind a handle. Frames that are already finished keep the old one, and so do

@@ -55,9 +55,8 @@ impl Heap {
                         true => Ok(()),
                         false => self.make_room(
                             kind,
-                            (resources.len() - made.len())
-                                .try_into()
-                                .unwrap_or(u32::MAX),
+                            resources.len().try_into().unwrap_or(u32::MAX),
+                            made.len() as u32,
                         ),
                     });
             }

@@ -85,7 +85,7 @@ impl Heap {
         loop {
             match self.with_shard(|shard| self.try_insert(descriptors, shard, kind, source))? {
                 Some(handle) => return Ok(handle),
-                None => self.make_room(kind, 1)?,
+                None => self.make_room(kind, 1, 0)?,
             }
         }
     }
@@ -186,10 +186,11 @@ impl Heap {
         })
     }
 
+    /// Frees or adds slots for a caller that needs `needed`, and has `taken` of them.
     #[cold]
-    pub(crate) fn make_room(&self, kind: HandleKind, needed: u32) -> Result<()> {
+    pub(crate) fn make_room(&self, kind: HandleKind, needed: u32, taken: u32) -> Result<()> {
         self.with_all_slots(kind, |slots| {
-            let made = slots.make_room(needed, self.open_frame.load(Relaxed) != 0);
+            let made = slots.make_room(needed - taken, self.open_frame.load(Relaxed) != 0);
             made.map_err(|shortage| match shortage {
                 Shortage::Worn => ErrorKind::HandlesExhausted(kind).into(),
                 _ => ErrorKind::HeapFull {

@@ -257,10 +257,7 @@ impl fmt::Display for ErrorKind {
             } => {
                 match needed {
                     1 => write!(f, "all {capacity} {kind} slots are in use"),
-                    _ => write!(
-                        f,
-                        "there is no room for {needed} more among the {capacity} {kind} slots"
-                    ),
+                    _ => write!(f, "there is no room for {needed} more {kind} handles"),
                 }?;
                 if *will_grow {
                     f.write_str("; the heap grows once the open frame is over")?;

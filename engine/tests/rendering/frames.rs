@@ -218,9 +218,12 @@ fn the_reflection_is_recorded_once_and_follows_a_replaced_texture() {
             .unwrap()
             .replace(&green)
             .unwrap();
-        for _ in 0..=gpu.frames_in_flight() {
-            assert_eq!(frame(&mut stage), (false, 1));
+        // Without indexing, each draw has its textures in the command buffer.
+        let records_again = !gpu.bindery().capabilities().indexing;
+        for _ in 0..gpu.frames_in_flight() {
+            assert_eq!(frame(&mut stage), (records_again, 1));
         }
+        assert_eq!(frame(&mut stage), (false, 1));
     });
 }
 
