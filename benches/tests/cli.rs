@@ -6,10 +6,12 @@ use std::process::{Command, Output};
 use serde_json::Value;
 
 fn bench(arguments: &[&str]) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_bindery-bench"))
-        .args(arguments)
-        .output()
-        .unwrap()
+    let mut command = Command::new(env!("CARGO_BIN_EXE_bindery-bench"));
+    // Under plain Cargo, take this machine's own driver even if it is no GPU's.
+    if std::env::var_os("DRIVER_LAB_DRIVER").is_none() {
+        command.env("DRIVER_LAB_OFF", "1");
+    }
+    command.args(arguments).output().unwrap()
 }
 
 /// Standard output and error of a run that must succeed.

@@ -124,7 +124,8 @@ impl Layer {
 
     /// Whether a message shows only the layer's age. Asking a driver about an extension that it
     /// advertises is valid, but a layer that has never heard of the structure calls it an error. So is a copy to an
-    /// image in the general layout, which the oldest layer advises against and later ones do not.
+    /// image in the general layout, which the oldest layer advises against and later ones do not. So is SPIR-V that names
+    /// Slang, number 11, as its source language.
     pub fn is_only_its_age(self, id: &str, text: &str) -> bool {
         let is_query = [
             "VUID-VkPhysicalDeviceProperties2-pNext-pNext",
@@ -133,7 +134,9 @@ impl Layer {
         .contains(&id);
         let is_advice = id == "UNASSIGNED-CoreValidation-DrawState-InvalidImageLayout"
             && text.contains("For optimal performance");
+        let is_slang = text.contains("Invalid source language operand: 11");
         is_advice
+            || is_slang && !self.is_current()
             || is_query
                 && self.newer().any(|(_, number, _)| {
                     text.contains(&format!("unknown VkStructureType (1000{:03}", number - 1))
