@@ -16,11 +16,20 @@ fn bench(arguments: &[&str]) -> Output {
 
 /// Standard output and error of a run that must succeed.
 fn succeed(arguments: &[&str]) -> (String, String) {
+    measure(arguments).expect("the device can run none of it")
+}
+
+/// The same, or `None` where this machine's own device can run none of it.
+fn measure(arguments: &[&str]) -> Option<(String, String)> {
     let output = bench(arguments);
     let [stdout, stderr] =
         [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    let lacks = stderr.contains("the device lacks") && stderr.contains("nothing was");
+    if lacks && !has_lab() {
+        return None;
+    }
     assert!(output.status.success(), "{stderr}");
-    (stdout, stderr)
+    Some((stdout, stderr))
 }
 
 fn scratch(name: &str) -> String {
@@ -49,7 +58,9 @@ fn every_contender_of_tables_the_layer_and_c_gives_a_shader_the_right_descriptor
 }
 
 fn verify(cases: &str) {
-    let (_, log) = succeed(&["--verify", "--case", cases]);
+    let Some((_, log)) = measure(&["--verify", "--case", cases]) else {
+        return;
+    };
     assert!(
         log.contains("verified, with no validation message")
             || log.contains("skipped: validation") && log.contains("verified, without"),
@@ -71,7 +82,7 @@ fn verify(cases: &str) {
 #[test]
 fn a_run_prints_json_and_can_be_saved_reported_and_compared() {
     let [saved, page] = ["run.jsonl", "report.html"].map(scratch);
-    let (json, _) = succeed(&[
+    let Some((json, _)) = measure(&[
         "--case=heap-idle",
         "--contender=bindery-pool",
         "--rounds=1",
@@ -81,7 +92,9 @@ fn a_run_prints_json_and_can_be_saved_reported_and_compared() {
         &saved,
         "--html",
         &page,
-    ]);
+    ]) else {
+        return;
+    };
     let lines: Vec<Value> = json
         .lines()
         .map(|line| serde_json::from_str(line).unwrap())
@@ -135,14 +148,16 @@ fn a_run_that_was_saved_in_version_1_opens_whole() {
 #[test]
 fn a_disturbance_reports_its_worst_frame_and_plots_every_frame() {
     let page = scratch("disturbance.html");
-    let (json, _) = succeed(&[
+    let Some((json, _)) = measure(&[
         "--case=disturb-sets",
         "--contender=bindery-buffer",
         "--rounds=1",
         "--json",
         "--html",
         &page,
-    ]);
+    ]) else {
+        return;
+    };
     let run = &serde_json::from_str::<Value>(&json).unwrap()["disturbance"];
     let [median, worst, loader] =
         ["median_ms", "worst_ms", "loader_ms"].map(|name| run[name].as_f64().unwrap());

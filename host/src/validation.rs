@@ -1,6 +1,12 @@
 //! The Khronos validation layer that this machine has.
 
-use std::{env, ffi::CStr, fmt, fs, sync::Once};
+use std::{
+    cell::OnceCell,
+    env,
+    ffi::CStr,
+    fmt, fs,
+    sync::{Mutex, MutexGuard, Once, PoisonError},
+};
 
 use ash::vk;
 
@@ -88,6 +94,18 @@ impl Layer {
             .ok()
     }
 
+    /// Under a layer that is not current, waits until no other test's thread has called this and is still running. Debian 12's
+    /// crashes now and then if one thread creates a device while another uses its own (Vulkan-ValidationLayers issue 4391).
+    pub fn take_turn(self) {
+        static TURN: Mutex<()> = Mutex::new(());
+        thread_local!(static HELD: OnceCell<MutexGuard<'static, ()>> = const { OnceCell::new() });
+        if !self.is_current() {
+            HELD.with(|held| {
+                _ = held.get_or_init(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
+            });
+        }
+    }
+
     /// The version for an instance under this layer, which would mistake a newer one's structures and commands for errors.
     pub fn limit(self, api_version: u32) -> u32 {
         api_version.min(vk::make_api_version(
@@ -122,25 +140,31 @@ impl Layer {
         vk::api_version_patch(self.version) >= 272
     }
 
-    /// Whether a message shows only the layer's age. Asking a driver about an extension that it
-    /// advertises is valid, but a layer that has never heard of the structure calls it an error. So is a copy to an
-    /// image in the general layout, which the oldest layer advises against and later ones do not. So is SPIR-V that names
-    /// Slang, number 11, as its source language.
+    /// Whether a message shows only the layer's age.
     pub fn is_only_its_age(self, id: &str, text: &str) -> bool {
-        let is_query = [
-            "VUID-VkPhysicalDeviceProperties2-pNext-pNext",
-            "VUID-VkPhysicalDeviceFeatures2-pNext-pNext",
-        ]
-        .contains(&id);
-        let is_advice = id == "UNASSIGNED-CoreValidation-DrawState-InvalidImageLayout"
-            && text.contains("For optimal performance");
-        let is_slang = text.contains("Invalid source language operand: 11");
-        is_advice
-            || is_slang && !self.is_current()
-            || is_query
-                && self.newer().any(|(_, number, _)| {
-                    text.contains(&format!("unknown VkStructureType (1000{:03}", number - 1))
-                })
+        let patch = vk::api_version_patch(self.version);
+        match id {
+            // Asking a driver about an extension that it advertises is valid.
+            "VUID-VkPhysicalDeviceProperties2-pNext-pNext"
+            | "VUID-VkPhysicalDeviceFeatures2-pNext-pNext" => self.newer().any(|(_, number, _)| {
+                text.contains(&format!("unknown VkStructureType (1000{:03}", number - 1))
+            }),
+            // So is a copy to an image in the general layout, which later layers do not advise against.
+            "UNASSIGNED-CoreValidation-DrawState-InvalidImageLayout" => {
+                text.contains("For optimal performance")
+            }
+            // Number 11 is Slang.
+            "UNASSIGNED-CoreValidation-Shader-InconsistentSpirv" => {
+                text.contains("Invalid source language operand: 11")
+            }
+            // These took a draw to read every image of a bindless array, its own target too (their issues 3450 and 5198).
+            "SYNC-HAZARD-READ-AFTER-WRITE" => {
+                patch < 268
+                    && text.contains("SHADER_SAMPLED_READ")
+                    && text.contains("ATTACHMENT_WRITE")
+            }
+            _ => false,
+        }
     }
 }
 
@@ -174,6 +198,20 @@ mod tests {
         );
         assert!(!Layer::OLDEST.is_only_its_age("VUID-VkDeviceCreateInfo-pNext-pNext", text));
         assert!(!Layer::OLDEST.is_only_its_age(id, "unknown VkStructureType (1000999000)"));
+    }
+
+    #[test]
+    fn a_read_of_a_target_is_excused_only_where_arrays_count_as_read_whole() {
+        let id = "SYNC-HAZARD-READ-AFTER-WRITE";
+        let text = "usage: SYNC_FRAGMENT_SHADER_SHADER_SAMPLED_READ, prior_usage: SYNC_COLOR_ATTACHMENT_OUTPUT_COLOR_ATTACHMENT_WRITE";
+        let version = vk::make_api_version(0, 1, 3, 275);
+        assert!(
+            Layer::OLDEST.is_only_its_age(id, text) && !Layer { version }.is_only_its_age(id, text)
+        );
+        assert!(!Layer::OLDEST.is_only_its_age(
+            id,
+            "SHADER_SAMPLED_READ, prior_usage: SYNC_COPY_TRANSFER_WRITE"
+        ));
     }
 
     #[test]

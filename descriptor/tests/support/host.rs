@@ -43,6 +43,7 @@ fn anchor() {
     if let Err(why) = &*ANCHOR {
         panic!("{why}");
     }
+    LAYER.iter().for_each(|layer| layer.take_turn());
 }
 
 fn knows(layer: Layer, extensions: &[&CStr]) -> bool {

@@ -38,7 +38,8 @@ pub const SUN_ONLY: Lighting = Lighting {
 
 /// Runs a test, then fails it if the layer said anything, up to the instance's destruction.
 pub fn validated(test: impl FnOnce(&Arc<Gpu>, &mut Renderer)) {
-    let validate = bindery_host::Layer::for_test(&bindery_host::load().unwrap()).is_some();
+    let layer = bindery_host::Layer::for_test(&bindery_host::load().unwrap());
+    let validate = layer.inspect(|layer| layer.take_turn()).is_some();
     let instance = bindery_engine::Instance::new(&InstanceOptions {
         validate,
         ..Default::default()

@@ -82,6 +82,21 @@ fn the_check_passes_on_this_machines_device_or_on_a_portability_driver() {
 }
 
 #[test]
+fn the_check_passes_under_the_oldest_layer() {
+    if has_lab() {
+        let (passed, report) = check(
+            viewer(None)
+                .args(["--backend", "pool"])
+                .env("DRIVER_LAB_LAYER", "bookworm"),
+        );
+        assert!(
+            passed && report.contains("pool, under validation"),
+            "{report}"
+        );
+    }
+}
+
+#[test]
 fn the_check_allows_for_another_implementations_filtering() {
     if has_lab() {
         let (passed, report) = check(viewer(Some("swiftshader")).env("DRIVER_LAB_LAYER", "none"));
