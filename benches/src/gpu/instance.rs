@@ -95,11 +95,17 @@ impl Instance {
             .enabled_layer_names(&layers)
             .enabled_extension_names(&extensions);
         // SAFETY: `info` points at locals that outlive the call.
-        let raw =
-            unsafe { bindery_host::create_instance(&entry, &info) }.context(match backend {
-                Some(_) => "can't start Vulkan with Bindery's layer",
-                None => "no Vulkan driver: install your GPU's, or pass --driver",
-            })?;
+        let raw = unsafe { bindery_host::create_instance(&entry, &info) };
+        if backend.is_some() && raw.as_ref().err() == Some(&vk::Result::ERROR_EXTENSION_NOT_PRESENT)
+        {
+            return Err(
+                Unsupported("Vulkan's loader is older than VK_EXT_layer_settings".into()).into(),
+            );
+        }
+        let raw = raw.context(match backend {
+            Some(_) => "can't start Vulkan with Bindery's layer",
+            None => "no Vulkan driver: install your GPU's, or pass --driver",
+        })?;
         let mut this = Self {
             raw,
             physical: vk::PhysicalDevice::null(),

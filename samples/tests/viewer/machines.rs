@@ -82,17 +82,18 @@ fn the_check_passes_on_this_machines_device_or_on_a_portability_driver() {
 }
 
 #[test]
-fn the_check_passes_under_the_oldest_layer() {
+fn the_oldest_layer_passes_a_scene_whose_target_is_in_a_pooled_heap() {
     if has_lab() {
-        let (passed, report) = check(
+        let folder = tempfile::tempdir().unwrap();
+        let arguments =
+            "gpu-driven --headless --validate --json --backend pool --size 64x36 --frames 1";
+        let summary = output(
             viewer(None)
-                .args(["--backend", "pool"])
-                .env("DRIVER_LAB_LAYER", "bookworm"),
+                .args(arguments.split(' '))
+                .env("DRIVER_LAB_LAYER", "bookworm")
+                .current_dir(&folder),
         );
-        assert!(
-            passed && report.contains("pool, under validation"),
-            "{report}"
-        );
+        assert!(summary.contains(r#""validation_messages":0"#), "{summary}");
     }
 }
 
